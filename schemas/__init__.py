@@ -1,0 +1,1 @@
+"""Pydantic models of the wire messages, a module per specification."""
