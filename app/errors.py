@@ -18,6 +18,7 @@ class Problem(Enum):
     UNKNOWN_TYPE = auto()
     UNKNOWN_REFERENCE = auto()
     INVALID_RIGHT = auto()
+    BEYOND_GRANT = auto()
     INVALID_TARGET = auto()
     INVALID_CALLBACK = auto()
     WRONG_SECRET = auto()

@@ -1,0 +1,64 @@
+"""Where we may send a browser, or a push, when a person has decided."""
+
+import re
+from collections.abc import Iterable
+from ipaddress import ip_address
+from urllib.parse import SplitResult, urlsplit
+
+MAX_LENGTH = 2048
+# Schemes that a browser handles itself, or that reach the network unprotected. No
+# application owns them.
+_FORBIDDEN_SCHEMES = frozenset(
+    {"javascript", "vbscript", "data", "file", "filesystem", "blob", "about", "view-source"}
+    | {"jar", "intent", "ftp", "ws", "wss"}
+)
+# RFC 3986's characters. A browser and urlsplit can disagree on the host of anything else.
+_URI = re.compile(r"[A-Za-z0-9\-._~:/?#\[\]@!$&'()*+,;=%]+")
+
+
+def check_callback(url: str) -> None:
+    """Raise ValueError, with the cause, unless `url` is fit to be a callback."""
+    if len(url) > MAX_LENGTH:
+        raise ValueError(f"is longer than {MAX_LENGTH} characters")
+    if not _URI.fullmatch(url):
+        raise ValueError("must be a URL, with spaces and special characters percent-encoded")
+    if "#" in url:
+        raise ValueError("must not have a fragment")
+    try:
+        parts = urlsplit(url)
+        _ = parts.port
+    except ValueError:
+        raise ValueError("has a malformed host or port") from None
+    if not parts.scheme:
+        raise ValueError("must be an absolute URL")
+    if parts.scheme in _FORBIDDEN_SCHEMES:
+        raise ValueError(f"must not use the scheme {parts.scheme}:")
+    if "@" in parts.netloc:
+        raise ValueError("must not hold a user name or password")
+    if parts.scheme in ("http", "https") and (not parts.hostname or "%" in parts.netloc):
+        raise ValueError("must name a host")
+    if parts.scheme == "http" and not _is_loopback(parts):
+        raise ValueError("must be https, loopback http or an application's own scheme")
+
+
+def is_registered(url: str, registered: Iterable[str], *, any_query: bool) -> bool:
+    """Whether a callback that passed `check_callback` is one of a client's own."""
+    wanted = _comparable(url, any_query)
+    return any(_comparable(callback, any_query) == wanted for callback in registered)
+
+
+def _comparable(url: str, any_query: bool) -> str:
+    if any_query:
+        url = url.partition("?")[0]
+    parts = urlsplit(url)
+    # RFC 8252, 7.3: a native application learns its port only when it runs.
+    if parts.scheme == "http" and parts.port is not None and _is_loopback(parts):
+        return url.replace(parts.netloc, parts.netloc.rpartition(":")[0], 1)
+    return url
+
+
+def _is_loopback(parts: SplitResult) -> bool:
+    try:
+        return parts.hostname == "localhost" or ip_address(parts.hostname or "").is_loopback
+    except ValueError:
+        return False

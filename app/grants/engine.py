@@ -1,0 +1,344 @@
+"""The client's side of a grant: start it, continue it, change it, revoke it."""
+
+from collections.abc import Sequence
+from typing import NoReturn
+
+from msgspec.structs import replace
+
+from app.clock import Clock
+from app.errors import Problem, Refusal
+from app.grants.callbacks import check_callback, is_registered
+from app.grants.clients import BoundKey, Client
+from app.grants.grant import (
+    Active,
+    Approval,
+    Decided,
+    Denial,
+    Finished,
+    Grant,
+    Invitation,
+    Pending,
+    new_grant_id,
+)
+from app.grants.issuer import Issuer, TokenSigner
+from app.grants.messages import (
+    Claim,
+    Continuation,
+    Granted,
+    GrantRequest,
+    Manner,
+    Narrowing,
+    Outcome,
+    Waiting,
+)
+from app.grants.policy import Policy
+from app.grants.ports import Audit, Vault
+from app.grants.registry import Registry
+from app.grants.retries import retrying
+from app.grants.rights import servers_of
+from app.grants.stand_ins import StandIns
+from app.grants.storage import Allowance, Changes, GrantLink, Kept, Nonce, Store
+from handles import Kind, digest, mint, user_codes
+
+# Timers and networks are not exact, and a client that waits as told must never be too fast.
+POLL_SLACK = 1
+
+
+class Engine:
+    def __init__(
+        self,
+        registry: Registry,
+        store: Store,
+        signer: TokenSigner,
+        vault: Vault,
+        audit: Audit,
+        clock: Clock,
+    ) -> None:
+        self.registry = registry
+        self.store = store
+        self.vault = vault
+        self.audit = audit
+        self.clock = clock
+        self.lifetimes = registry.settings.lifetimes
+        self.policy = Policy(registry, store, clock)
+        self.stand_ins = StandIns(registry, store, clock)
+        self.issuer = Issuer(registry, signer)
+
+    async def start(self, manner: Manner, request: GrantRequest) -> Outcome:
+        """Begin a grant for a client whose proofs have been checked."""
+        self.check_request(manner, request)
+        # Only a user code that is already in use can conflict.
+        return await retrying(lambda _: self._start(manner, request))
+
+    async def find(self, manner: Manner, kind: Kind, presented: str) -> Claim:
+        """The grant that a handle continues, so that the dialect can check the caller's proof."""
+        handle = digest(kind, presented)
+        grant = None if kind is Kind.CALLBACK else await self.store.grant_by_handle(handle)
+        if grant is None and (manner.reuse_revokes or manner.secret_stands_alone):
+            link = await self.store.recall(handle, GrantLink, self.clock())
+            grant = await self.store.grant(link.grant_id) if link else None
+        if grant is None or grant.dialect != manner.name:
+            raise unknown_grant()
+        return Claim(grant, None if kind is Kind.CALLBACK else handle)
+
+    async def advance(self, manner: Manner, claim: Claim, step: Continuation) -> Outcome:
+        """Poll, collect a decision or refresh, whichever the grant is ready for."""
+
+        async def attempt(again: bool) -> Outcome:
+            grant = await self.current(manner, claim, again, step)
+            return await self._advance(manner, grant, step)
+
+        return await retrying(attempt)
+
+    async def revoke(
+        self, grant: Grant, by: str, *, nonces: Sequence[Nonce] = (), forget: bool = False
+    ) -> None:
+        """End a grant with its handles and tokens. `forget` also drops remembered consent."""
+        forgotten = (grant.subject, grant.client.id) if forget and grant.subject else None
+        await self.store.commit(Changes(nonces=nonces, revoked_grant=grant.id, forgotten=forgotten))
+        self.record("grant.revoked", grant, by=by)
+
+    async def revoke_token(self, token: bytes, grant: Grant, nonces: Sequence[Nonce] = ()) -> None:
+        await self.store.commit(Changes(nonces=nonces, revoked_tokens=[token]))
+        self.record("token.revoked", grant)
+
+    def check_callback(self, manner: Manner, client: Client, url: str) -> None:
+        try:
+            check_callback(url)
+        except ValueError as error:
+            raise Refusal(Problem.INVALID_CALLBACK, f"the callback {error}") from None
+        if not self.may_call_back(manner, client, url):
+            hint = "the callback is not among those registered for this client"
+            raise Refusal(Problem.INVALID_CALLBACK, hint)
+
+    def may_call_back(self, manner: Manner, client: Client, url: str) -> bool:
+        registered = self.registry.settings_of(client)
+        return registered is None or is_registered(
+            url, registered.callbacks, any_query=manner.any_callback_query
+        )
+
+    def check_request(self, manner: Manner, request: GrantRequest) -> None:
+        if not request.rights:
+            raise Refusal(Problem.MALFORMED, "the request asks for nothing")
+        if request.invitation and request.invitation.callback:
+            self.check_callback(manner, request.client, request.invitation.callback.url)
+        self.issuer.check_span(manner, request.wishes, request.rights)
+
+    async def current(
+        self, manner: Manner, claim: Claim, reread: bool, step: Continuation
+    ) -> Grant:
+        """The claimed grant as it is now, if the claim's handle still continues it."""
+        grant = await self.store.grant(claim.grant.id) if reread else claim.grant
+        if grant is None or (step.client and step.client.id != grant.client.id):
+            raise unknown_grant()
+        if claim.handle is None:
+            spent = not isinstance(grant.state, Decided)
+        else:
+            spent = claim.handle != grant.handle
+        if spent:
+            # RFC 9700, 4.14.2: either use may be a thief's, unless a credential came with it.
+            if manner.reuse_revokes and (claim.handle is None or not grant.client.authenticated):
+                await self.revoke(grant, "reuse", nonces=step.nonces)
+            raise unknown_grant()
+        if self.clock() >= grant.deadline:
+            raise Refusal(Problem.EXPIRED, "the request has expired: start a new one")
+        return grant
+
+    async def settle(
+        self, manner: Manner, grant: Grant, request: GrantRequest, changes: Changes
+    ) -> Outcome:
+        """Grant `request` at once if policy allows, or else put it before a person."""
+        client, user, rights = request.client, request.user, tuple(request.rights)
+        subject = None
+        at_once = not request.needs_person and self.policy.preapproves(client, rights)
+        if not at_once and user and user.by_handle:
+            subject = user.subject
+            at_once = await self.policy.remembers(subject, client, rights)
+        if not at_once:
+            return await self._ask_person(manner, grant, request, changes)
+        now, lifetimes = self.clock(), self.lifetimes
+        lifetime = lifetimes.grant if request.continuable else lifetimes.access_token
+        approval = Approval(rights, now, now + lifetime, subject)
+        return await self.grant_access(
+            manner,
+            grant,
+            approval,
+            request.narrowing,
+            request.binding,
+            changes,
+            request.continuable,
+        )
+
+    async def grant_access(
+        self,
+        manner: Manner,
+        grant: Grant,
+        approval: Approval,
+        narrowing: Narrowing,
+        binding: BoundKey | None,
+        changes: Changes,
+        continuable: bool = True,
+    ) -> Granted:
+        """Issue tokens under `approval`. Every token of a grant's handle comes through here."""
+        standing = await self.policy.standing_rights(grant, approval.subject, approval.rights)
+        if not standing:
+            hint = "the client, the person or the permission behind this grant is gone"
+            await self.end(grant, changes, Refusal(Problem.DENIED_BY_POLICY, hint))
+        rights = self.issuer.narrow(standing, narrowing)
+        method = self.issuer.method(manner, grant.client)
+        tokens = await self.issuer.tokens(
+            manner, grant, approval, rights, binding, self.clock(), changes
+        )
+        stand_ins = self.stand_ins.issue(grant, approval, method, changes)
+        if manner.reuse_revokes and grant.handle and isinstance(grant.state, Active):
+            link = GrantLink(grant.id, grant.revision)
+            changes.kept.append(Kept(grant.handle, link, approval.expires_at))
+        handle = mint(manner.refresh_handle, method) if continuable else None
+        grant = changes.save(
+            replace(
+                grant,
+                state=Active() if handle else Finished(),
+                handle=handle.digest if handle else None,
+                next_poll_at=None,
+                access=approval,
+                owed=None,
+            )
+        )
+        await self.store.commit(changes)
+        for issued in tokens:
+            self.record("token.issued", grant, servers=servers_of(issued.token.rights))
+        return Granted(grant, handle, tokens, stand_ins)
+
+    async def end(self, grant: Grant, changes: Changes, refusal: Refusal) -> NoReturn:
+        """Spend the grant's handle for good, and then refuse."""
+        if grant.version:
+            changes.save(replace(grant, state=Finished(), handle=None, owed=None))
+        await self.store.commit(changes)
+        self.record("grant.refused", grant, reason=refusal.problem.name.lower())
+        raise refusal
+
+    def record(self, event: str, grant: Grant, **fields: object) -> None:
+        self.audit.record(
+            event,
+            grant=grant.id,
+            dialect=grant.dialect,
+            client=grant.client.id,
+            **{"subject": grant.subject, **fields},
+        )
+
+    def user_code_digest(self, typed: str) -> bytes:
+        # Keyed, because a code is short enough to find from a plain digest by trying them all.
+        return digest(Kind.USER_CODE, self.vault.fingerprint(user_codes.normalize(typed)))
+
+    async def _start(self, manner: Manner, request: GrantRequest) -> Outcome:
+        now, client = self.clock(), request.client
+        changes = Changes(nonces=request.nonces)
+        if not (client.verified and client.authenticated):
+            limit = self.registry.settings.limits.unregistered_per_minute
+            changes.allowances.append(Allowance.of("grant", request.network, limit, now))
+        grant = Grant(
+            new_grant_id(now),
+            manner.name,
+            client,
+            now,
+            Finished(),
+            request.wishes,
+            owed=request.owed,
+            notes=request.notes,
+        )
+        return await self.settle(manner, grant, request, changes)
+
+    async def _ask_person(
+        self, manner: Manner, grant: Grant, request: GrantRequest, changes: Changes
+    ) -> Waiting:
+        invitation, user, client = request.invitation, request.user, request.client
+        # Anyone can hold an assertion, so a stranger's puts nothing on a person's account page.
+        if not (invitation or (user and (user.by_handle or client.verified))):
+            hint = "this needs a person's approval, and the request offers no way to reach one"
+            self.record("grant.refused", grant, reason="denied_by_policy")
+            await self.store.commit(changes)
+            raise Refusal(Problem.DENIED_BY_POLICY, hint)
+        now, rights = self.clock(), tuple(request.rights)
+        deadline = now + self.lifetimes.interaction
+        invited = invitation or Invitation()
+        link = mint(Kind.INTERACTION) if invited.link else None
+        code = user_codes.mint() if invited.code else None
+        way_in = GrantLink(grant.id, grant.revision)
+        if link:
+            changes.kept.append(Kept(link.digest, way_in, deadline))
+        if code:
+            changes.kept.append(Kept(self.user_code_digest(code), way_in, deadline))
+        handle = None
+        if not (invited.callback and manner.secret_stands_alone):
+            handle = mint(manner.waiting_handle, self.issuer.method(manner, client))
+        wait = None if invited.callback and not code else self.lifetimes.poll
+        grant = changes.save(
+            replace(
+                grant,
+                state=Pending(rights, rights, deadline, user.subject if user else None),
+                invitation=invitation,
+                handle=handle.digest if handle else None,
+                next_poll_at=None if wait is None else now + wait,
+            )
+        )
+        await self.store.commit(changes)
+        self.record("grant.requested", grant)
+        return Waiting(grant, handle, wait, link, code)
+
+    async def _advance(self, manner: Manner, grant: Grant, step: Continuation) -> Outcome:
+        changes = Changes(nonces=step.nonces)
+        grant = replace(grant, client=step.client or grant.client, notes=grant.notes | step.notes)
+        state = grant.state
+        if step.secrets:
+            expected = state.secret if isinstance(state, Decided) else None
+            if expected not in [digest(Kind.CALLBACK, secret) for secret in step.secrets]:
+                hint = "that is not the secret which the callback received, or it was used before"
+                await self.end(grant, changes, Refusal(Problem.WRONG_SECRET, hint))
+        elif isinstance(state, Pending | Decided):
+            await self._check_pace(manner, grant, changes)
+            # With a callback, only the secret that travelled through it releases the answer.
+            if isinstance(state, Pending) or grant.callback:
+                return await self._keep_waiting(manner, grant, changes)
+        approval = state.approval if isinstance(state, Decided) else grant.access
+        if approval is None:
+            await self.end(grant, changes, denial_of(grant))
+        return await self.grant_access(
+            manner, grant, approval, step.narrowing, step.binding, changes
+        )
+
+    async def _check_pace(self, manner: Manner, grant: Grant, changes: Changes) -> None:
+        early = (grant.next_poll_at or 0) - self.clock()
+        if early <= POLL_SLACK:
+            return
+        hint = f"polled too soon: wait {self.lifetimes.poll} seconds between polls"
+        refusal = Refusal(Problem.TOO_FAST, hint, retry_after=int(early) + 1)
+        if manner.haste_ends_grant:
+            await self.end(grant, changes, refusal)
+        await self.store.commit(changes)
+        raise refusal
+
+    async def _keep_waiting(self, manner: Manner, grant: Grant, changes: Changes) -> Waiting:
+        if not self.registry.still_knows(grant.client):
+            hint = "this client, or its key, is no longer registered"
+            await self.end(grant, changes, Refusal(Problem.DENIED_BY_POLICY, hint))
+        handle = None
+        if manner.polls_rotate:
+            handle = mint(manner.waiting_handle, self.issuer.method(manner, grant.client))
+        wait = self.lifetimes.poll
+        digest_now = handle.digest if handle else grant.handle
+        grant = changes.save(replace(grant, handle=digest_now, next_poll_at=self.clock() + wait))
+        await self.store.commit(changes)
+        return Waiting(grant, handle, wait)
+
+
+def unknown_grant() -> Refusal:
+    return Refusal(
+        Problem.UNKNOWN_GRANT, "the grant is unknown or has ended, or this was used before"
+    )
+
+
+def denial_of(grant: Grant) -> Refusal:
+    """What the client is told of a grant that a person did not approve."""
+    if isinstance(grant.state, Decided) and grant.state.denial is Denial.WRONG_PERSON:
+        return Refusal(Problem.UNKNOWN_USER, "someone other than the named user signed in")
+    return Refusal(Problem.DENIED_BY_USER, "the person denied the request")

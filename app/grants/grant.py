@@ -1,0 +1,159 @@
+"""A grant and its states.
+
+Pending ──▶ Decided ──▶ Active ──▶ Finished
+   ▲───────────┴───────────┘ (a changed request)
+
+A grant that needs no person starts Active. A revoked grant is deleted, and its tokens die with it.
+"""
+
+import os
+from enum import StrEnum
+from typing import Any
+
+from msgspec import Struct
+
+from app.grants.clients import Client
+from app.grants.rights import Right
+from app.grants.tokens import TokenWish
+from app.grants.visit import Visit
+
+# An expired grant stays this long, so that a late poll hears "expired" and not "unknown".
+EXPIRY_NOTICE = 600
+
+
+class Callback(Struct, frozen=True, omit_defaults=True):
+    url: str
+    # We call the URL ourselves, and the browser stays with us.
+    push: bool = False
+
+
+class Invitation(Struct, frozen=True, omit_defaults=True):
+    """How the client can bring a person to us, and hear back."""
+
+    link: bool = False
+    code: bool = False
+    callback: Callback | None = None
+    locales: tuple[str, ...] = ()
+    # Only a sign-in at or after this time will do.
+    signed_in_after: float | None = None
+    # Show the consent page even where the person had the answer remembered.
+    always_ask: bool = False
+
+    @property
+    def browser_returns(self) -> bool:
+        return self.callback is not None and not self.callback.push
+
+
+class Visitor(Struct, frozen=True):
+    """A signed-in browser."""
+
+    browser: str
+    subject: str
+    signed_in_at: float
+
+
+class Approval(Struct, frozen=True, omit_defaults=True):
+    rights: tuple[Right, ...]
+    approved_at: float
+    expires_at: float
+    # The person who approved. Without one, it rests on the operator's lists.
+    subject: str | None = None
+    signed_in_at: float | None = None
+
+
+class Denial(StrEnum):
+    REFUSED = "refused"
+    WRONG_PERSON = "wrong-person"
+
+
+class Pending(Struct, frozen=True, omit_defaults=True, tag="pending"):
+    asked: tuple[Right, ...]
+    # What the person is shown: `asked`, with each task replaced once its choice is in.
+    rights: tuple[Right, ...]
+    deadline: float
+    # The only person who may decide, when the client named one.
+    user: str | None = None
+    owner: Visitor | None = None
+    visit: Visit | None = None
+
+
+class Decided(Struct, frozen=True, omit_defaults=True, tag="decided"):
+    """The person has answered, and the client has yet to collect the answer."""
+
+    deadline: float
+    approval: Approval | None = None
+    denial: Denial | None = None
+    # The digest of the secret that went through the callback.
+    secret: bytes | None = None
+
+
+class Active(Struct, frozen=True, tag="active"):
+    """Tokens were issued, and the grant's handle gets more."""
+
+
+class Finished(Struct, frozen=True, tag="finished"):
+    """Nothing continues the grant. Tokens already issued live on."""
+
+
+class StandInsOwed(Struct, frozen=True, omit_defaults=True):
+    """The parts of a request for which the first token reply brings a handle."""
+
+    client: bool = False
+    key: bool = False
+    rights: tuple[Right, ...] = ()
+    user: bool = False
+
+
+class Grant(Struct, frozen=True, omit_defaults=True):
+    id: str
+    dialect: str
+    client: Client
+    created_at: float
+    state: Pending | Decided | Active | Finished
+    wishes: tuple[TokenWish, ...]
+    # Counts writes: each is conditional on the version that it read.
+    version: int = 0
+    # Counts changes to the request: links, codes and pages belong to one revision.
+    revision: int = 0
+    # The digest of the one handle that continues the grant.
+    handle: bytes | None = None
+    next_poll_at: float | None = None
+    invitation: Invitation | None = None
+    # What the client has collected so far.
+    access: Approval | None = None
+    owed: StandInsOwed | None = None
+    # The digest of the token that this grant was derived from.
+    parent: bytes | None = None
+    # The dialect's own memory. The engine never reads it, and it holds no secret of ours.
+    notes: dict[str, Any] = {}
+
+    @property
+    def callback(self) -> Callback | None:
+        return self.invitation.callback if self.invitation else None
+
+    @property
+    def subject(self) -> str | None:
+        """The person on whose account page the grant stands."""
+        if isinstance(self.state, Decided) and self.state.approval:
+            return self.state.approval.subject
+        if self.access and self.access.subject:
+            return self.access.subject
+        if isinstance(self.state, Pending) and self.invitation is None:
+            return self.state.user
+        return None
+
+    @property
+    def deadline(self) -> float:
+        """When the grant stops answering to its handle."""
+        if isinstance(self.state, Pending | Decided):
+            return self.state.deadline
+        return self.access.expires_at if self.access else self.created_at
+
+    @property
+    def keep_until(self) -> float:
+        return max(self.deadline + EXPIRY_NOTICE, self.access.expires_at if self.access else 0)
+
+
+def new_grant_id(now: float) -> str:
+    """Not a secret. It starts with the time, so that new rows land at the end of the index."""
+    return f"{int(now * 1000):011x}{os.urandom(7).hex()}"

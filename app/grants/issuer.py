@@ -1,0 +1,157 @@
+"""Turns approved rights into tokens."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from msgspec import Struct
+
+from app.errors import Problem, Refusal
+from app.grants.clients import BoundKey, Client
+from app.grants.grant import Approval, Grant
+from app.grants.messages import IssuedToken, Manner, Narrowing
+from app.grants.registry import Registry
+from app.grants.rights import Right, covered, named, servers_of
+from app.grants.storage import Changes, Kept, NewToken
+from app.grants.tokens import Token, TokenWish
+from handles import Handle, Kind, Method, mint
+
+
+class TokenSigner(Protocol):
+    async def access_token(self, token: Token, client: Client) -> str:
+        """The token as a JWT, for the one server that its rights belong to."""
+
+
+class ManagedToken(Struct, frozen=True):
+    """What a token management handle stands for."""
+
+    token: bytes
+
+
+class Issuer:
+    def __init__(self, registry: Registry, signer: TokenSigner) -> None:
+        self._registry = registry
+        self._servers = registry.catalog.servers
+        self._signer = signer
+
+    def method(self, manner: Manner, client: Client) -> Method:
+        """How `client` presents its handles and opaque tokens."""
+        if not manner.hashes_handles:
+            return Method.BEARER
+        registered = self._registry.settings_of(client)
+        own = registered.handle_method if registered else None
+        return Method(own or self._registry.settings.handles.method)
+
+    def check_span(
+        self, manner: Manner, wishes: Sequence[TokenWish], rights: Sequence[Right]
+    ) -> None:
+        """Refuse a token that cannot span its rights, where the reply could not say so."""
+        if manner.names_audience:
+            return
+        for wish in wishes:
+            homes = {
+                right.task.servers if right.task else (right.server,)
+                for right in rights
+                if wish.label in right.tokens
+            }
+            if len(homes) > 1 and any(self._servers[home[0]].signed_tokens for home in homes):
+                raise Refusal(
+                    Problem.MALFORMED,
+                    "one token cannot serve these resource servers together: "
+                    "ask for several tokens, with a label for each server",
+                )
+
+    def narrow(self, rights: Sequence[Right], narrowing: Narrowing) -> list[Right]:
+        """The part of `rights` that the client wants now. It can never be more."""
+        chosen = list(rights)
+        if narrowing.rights:
+            chosen = []
+            for asked in narrowing.rights:
+                if isinstance(asked.value, str):
+                    found = named(asked.value, rights)
+                else:
+                    wanted = self._registry.catalog.resolve(asked, servers_of(rights))
+                    found = [match for right in wanted for match in _matching(right, rights)]
+                if not found:
+                    raise Refusal(Problem.BEYOND_GRANT, f"{asked.path} is more than was granted")
+                chosen += [right for right in found if right not in chosen]
+        if not narrowing.servers:
+            return chosen
+        held = servers_of(chosen)
+        for server in narrowing.servers:
+            if server not in held:
+                hint = f"resource: nothing was granted at {self._servers[server].resource}"
+                raise Refusal(Problem.INVALID_TARGET, hint)
+        wanted_servers = dict.fromkeys(narrowing.servers)
+        return [right for server in wanted_servers for right in chosen if right.server == server]
+
+    async def tokens(
+        self,
+        manner: Manner,
+        grant: Grant,
+        approval: Approval,
+        rights: Sequence[Right],
+        binding: BoundKey | None,
+        now: float,
+        changes: Changes,
+    ) -> list[IssuedToken]:
+        """A token for each wish that has rights left."""
+        issued = []
+        for wish in grant.wishes:
+            if own := [right for right in rights if wish.label in right.tokens]:
+                token = Token(
+                    grant.id,
+                    self._one_audience(own),
+                    int(now),
+                    self.expiry(approval, now),
+                    approval.subject,
+                    self._key(grant.client, wish, binding),
+                    wish.label,
+                )
+                issued.append(await self.mint(manner, grant.client, token, approval, changes))
+        return issued
+
+    def expiry(self, approval: Approval, now: float) -> int:
+        return int(min(now + self._registry.settings.lifetimes.access_token, approval.expires_at))
+
+    async def mint(
+        self, manner: Manner, client: Client, token: Token, approval: Approval, changes: Changes
+    ) -> IssuedToken:
+        if self._servers[token.rights[0].server].signed_tokens:
+            handle = Handle(Kind.ACCESS_TOKEN, await self._signer.access_token(token, client))
+        else:
+            handle = mint(Kind.ACCESS_TOKEN, self.method(manner, client))
+        token_digest = handle.digest
+        if not manner.manages_tokens:
+            changes.tokens.append(NewToken(token_digest, token, token.expires_at))
+            return IssuedToken(handle, token)
+        # A managed token can be rotated after it has expired, so it stays as long as its grant.
+        management = mint(Kind.TOKEN_MANAGEMENT)
+        changes.tokens.append(NewToken(token_digest, token, approval.expires_at))
+        changes.kept.append(
+            Kept(management.digest, ManagedToken(token_digest), approval.expires_at)
+        )
+        return IssuedToken(handle, token, management)
+
+    def _one_audience(self, rights: list[Right]) -> tuple[Right, ...]:
+        """A JWT is for one server. Where one is involved, the first server asked for goes first."""
+        if not any(self._servers[right.server].signed_tokens for right in rights):
+            return tuple(rights)
+        first = servers_of(rights)[0]
+        return tuple(right for right in rights if right.server == first)
+
+    def _key(self, client: Client, wish: TokenWish, binding: BoundKey | None) -> BoundKey | None:
+        registered = self._registry.settings_of(client)
+        if binding or not (wish.bound or (registered and registered.bound_tokens)):
+            return binding
+        if not client.keys:
+            hint = "this client's tokens are always bound: prove a key to bind this one to"
+            raise Refusal(Problem.MALFORMED, hint)
+        return client.keys[0]
+
+
+def _matching(wanted: Right, held: Sequence[Right]) -> list[Right]:
+    """What `held` has for an object that a client asks for again."""
+    if wanted.task:
+        names, servers = wanted.task.names, wanted.task.servers
+        return [r for name in names for r in named(name, held) if r.choice and r.server in servers]
+    return [wanted] if covered(wanted, held) else []

@@ -1,0 +1,79 @@
+"""What may be granted with no person present, and whether a grant still stands."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from app.clock import Clock
+from app.grants.clients import Client
+from app.grants.grant import Grant
+from app.grants.registry import Registry
+from app.grants.rights import Right, covered
+from app.grants.storage import Store
+from app.grants.tokens import Token
+from handles import Kind, digest
+
+
+class LiveToken(NamedTuple):
+    digest: bytes
+    token: Token
+    grant: Grant
+    # The token's rights that policy allows today.
+    rights: list[Right]
+
+
+class Policy:
+    def __init__(self, registry: Registry, store: Store, clock: Clock) -> None:
+        self._registry = registry
+        self._store = store
+        self._clock = clock
+
+    def preapproves(self, client: Client, rights: Sequence[Right]) -> bool:
+        listed = self._preapproved(client)
+        return bool(rights) and all(covered(right, listed, whole_server=True) for right in rights)
+
+    async def remembers(self, subject: str, client: Client, rights: Sequence[Right]) -> bool:
+        consents = await self._store.consents(subject, client.id, self._clock())
+        held = [right for consent in consents for right in consent.rights]
+        return bool(rights) and all(covered(right, held) for right in rights)
+
+    def derivable(self, server: str, right: Right) -> bool:
+        listed = self._registry.derivable.get(server, {}).get(right.server, ())
+        return covered(right, listed, whole_server=True)
+
+    async def standing_rights(
+        self, grant: Grant, subject: str | None, rights: Sequence[Right]
+    ) -> list[Right]:
+        """Those of `rights` whose grounds are still there. Asked at every issue and every use."""
+        if not self._registry.still_knows(grant.client):
+            return []
+        if subject is not None and not await self._store.is_active_person(subject):
+            return []
+        rights = [right for right in rights if right.server in self._registry.catalog.servers]
+        if grant.parent is not None:
+            parent = await self._live(grant.parent)
+            if parent is None or all(held.server != grant.client.id for held in parent.rights):
+                return []
+            return [right for right in rights if self.derivable(grant.client.id, right)]
+        if subject is None:
+            listed = self._preapproved(grant.client)
+            return [right for right in rights if covered(right, listed, whole_server=True)]
+        return rights
+
+    async def live_token(self, presented: str) -> LiveToken | None:
+        """The access token that a client presented, unless it has ended in any way."""
+        return await self._live(digest(Kind.ACCESS_TOKEN, presented))
+
+    async def _live(self, token_digest: bytes) -> LiveToken | None:
+        found = await self._store.token(token_digest)
+        if found is None:
+            return None
+        token, grant = found
+        if self._clock() >= token.expires_at:
+            return None
+        rights = await self.standing_rights(grant, token.subject, token.rights)
+        return LiveToken(token_digest, token, grant, rights) if rights else None
+
+    def _preapproved(self, client: Client) -> Sequence[Right]:
+        if not client.authenticated or self._registry.settings_of(client) is None:
+            return ()
+        return self._registry.preapproved[client.id]

@@ -1,0 +1,100 @@
+"""A right: the unit that a client asks for, a person ticks and a token carries."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from msgspec import Struct
+
+from txauth.rights import covers
+
+Detail = dict[str, Any]
+Label = str | dict[str, str]
+
+# The server behind `openid`, `profile` and `email`: we ourselves. No configured id has an "@".
+IDENTITY = "@identity"
+# The label of the token of a request that asks for only one.
+UNLABELLED = ""
+
+
+class Asked(Struct, frozen=True):
+    """A reference or an object as a client wrote it, before we know what it means."""
+
+    value: str | Detail
+    # Where it stood in the request, for error messages.
+    path: str
+    token: str = UNLABELLED
+    spelling: str | None = None
+
+
+class Task(Struct, frozen=True):
+    """What a resource helper has to turn into a choice, and the servers whose helpers can."""
+
+    names: tuple[str, ...]
+    servers: tuple[str, ...]
+
+
+class Choice(Struct, frozen=True, omit_defaults=True):
+    """What a helper attached to the resource that a person picked."""
+
+    tasks: tuple[str, ...]
+    payload: Detail | None = None
+    introspect: Detail | None = None
+    protocols: Detail | None = None
+
+
+class Right(Struct, frozen=True, omit_defaults=True):
+    # Empty only for a task whose server the person has yet to choose.
+    server: str
+    # The objects, with the reference expanded as it stood when asked for.
+    details: tuple[Detail, ...] = ()
+    reference: str | None = None
+    label: Label | None = None
+    # The labels of the tokens that carry it.
+    tokens: tuple[str, ...] = (UNLABELLED,)
+    # A dialect's own note, with which it answers in the form that it was asked in.
+    spelling: str | None = None
+    task: Task | None = None
+    choice: Choice | None = None
+
+
+def covered(wanted: Right, held: Iterable[Right], *, whole_server: bool = False) -> bool:
+    """Whether `held` allows `wanted` with no new decision.
+
+    With `whole_server`, as in the operator's lists, an object that names no location holds
+    anywhere on its server.
+    """
+    if wanted.task or wanted.choice:
+        return False
+    held = [right for right in held if right.server == wanted.server and not right.choice]
+    if wanted.reference is not None:
+        # A server may go by a scope's name alone, so an equal expansion does not earn the name.
+        held = [right for right in held if right.reference == wanted.reference]
+    details = [detail for right in held for detail in right.details]
+    return bool(held) and all(
+        any(_covers(granted, detail, whole_server) for granted in details)
+        for detail in wanted.details
+    )
+
+
+def _covers(granted: Detail, wanted: Detail, whole_server: bool) -> bool:
+    if whole_server and "locations" not in granted:
+        open_members = ("locations",) if "resource" in granted else ("locations", "resource")
+        wanted = {name: value for name, value in wanted.items() if name not in open_members}
+    return covers(granted, wanted)
+
+
+def named(reference: str, held: Iterable[Right]) -> list[Right]:
+    """The rights that go by `reference`. A choice also answers to the tasks that it replaced."""
+    return [
+        right
+        for right in held
+        if reference in (right.reference or "").split(" ")
+        or reference == right.reference
+        or (right.choice and reference in right.choice.tasks)
+    ]
+
+
+def servers_of(rights: Iterable[Right]) -> list[str]:
+    """Their servers in the order asked for, with our own last."""
+    servers = dict.fromkeys(right.server for right in rights)
+    return sorted(servers, key=lambda server: server == IDENTITY)

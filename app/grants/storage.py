@@ -1,0 +1,138 @@
+"""What the engine needs of a store: a few reads, and one atomic write."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, TypeVar
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from app.grants.grant import Grant
+from app.grants.rights import Right
+from app.grants.tokens import Token
+from handles import Kind, digest
+
+Content = TypeVar("Content", bound=Struct)
+
+THROTTLE_WINDOW = 60
+
+
+class Conflict(Exception):
+    """Another write got there first. Nothing was changed: read again, and decide again."""
+
+
+class Nonce(NamedTuple):
+    digest: bytes
+    expires_at: float
+
+    @classmethod
+    def of(cls, owner: str, value: str, expires_at: float) -> "Nonce":
+        """`owner` is the signing key's thumbprint, so that nobody can use up another's nonces."""
+        return cls(digest(Kind.NONCE, f"{owner}\0{value}"), expires_at)
+
+
+class Allowance(NamedTuple):
+    """One use of something that is limited per minute."""
+
+    digest: bytes
+    limit: int
+    expires_at: float
+    retry_after: int
+
+    @classmethod
+    def of(cls, activity: str, who: str, limit: int, now: float) -> "Allowance":
+        window = int(now // THROTTLE_WINDOW)
+        ends = (window + 1) * THROTTLE_WINDOW
+        key = digest(Kind.THROTTLE, f"{activity}\0{window}\0{who}")
+        return cls(key, limit, ends, int(ends - now) + 1)
+
+
+class Kept(NamedTuple):
+    """What a handle stands for."""
+
+    digest: bytes
+    content: Struct
+    expires_at: float
+    # Overwrite what the handle stood for until now. Otherwise that is a Conflict.
+    overwrite: bool = False
+
+
+class GrantLink(Struct, frozen=True):
+    """The content of a handle that leads to one revision of a grant."""
+
+    grant_id: str
+    revision: int
+
+
+class NewToken(NamedTuple):
+    digest: bytes
+    token: Token
+    keep_until: float
+
+
+class Consent(Struct, frozen=True):
+    """Rights that a person asked us to remember for a client."""
+
+    id: str
+    subject: str
+    client_id: str
+    client_name: str | None
+    rights: tuple[Right, ...]
+    given_at: float
+    expires_at: float
+
+
+class Push(NamedTuple):
+    """A callback that we have to deliver. The secret is encrypted until then."""
+
+    grant_id: str
+    revision: int
+    sealed_secret: str
+    due_at: float
+    expires_at: float
+
+
+@dataclass(slots=True)
+class Changes:
+    """Committed whole or not at all."""
+
+    # Each must be new, or the commit is refused as a replay.
+    nonces: Sequence[Nonce] = ()
+    # Each must be within its limit, or the commit is refused as throttled. A limit of 0 is none.
+    allowances: list[Allowance] = field(default_factory=list)
+    refunds: list[Allowance] = field(default_factory=list)
+    grant: Grant | None = None
+    kept: list[Kept] = field(default_factory=list)
+    # Handles and tokens that must still be there, and are then gone.
+    spent: list[bytes] = field(default_factory=list)
+    spent_tokens: list[bytes] = field(default_factory=list)
+    tokens: list[NewToken] = field(default_factory=list)
+    consent: Consent | None = None
+    push: Push | None = None
+    # Unconditional, so that a revocation wins every race.
+    revoked_grant: str | None = None
+    revoked_tokens: list[bytes] = field(default_factory=list)
+    # A person and a client whose remembered consent goes.
+    forgotten: tuple[str, str] | None = None
+
+    def save(self, grant: Grant) -> Grant:
+        """Write `grant` on condition that the stored one is still the version it was made from."""
+        self.grant = replace(grant, version=grant.version + 1)
+        return self.grant
+
+
+class Store(Protocol):
+    async def grant(self, grant_id: str) -> Grant | None: ...
+
+    async def grant_by_handle(self, handle: bytes) -> Grant | None: ...
+
+    async def token(self, token: bytes) -> tuple[Token, Grant] | None: ...
+
+    async def recall(self, handle: bytes, content: type[Content], now: float) -> Content | None: ...
+
+    async def consents(self, subject: str, client_id: str, now: float) -> list[Consent]: ...
+
+    async def is_active_person(self, subject: str) -> bool: ...
+
+    async def commit(self, changes: Changes) -> None:
+        """Return once the changes are durable. Raises Conflict or a Refusal otherwise."""

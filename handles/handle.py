@@ -1,0 +1,73 @@
+"""Random handles, their two forms of presentation, and the digests that we store."""
+
+import hashlib
+import secrets
+from base64 import urlsafe_b64encode
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+RANDOM_BYTES = 24
+
+
+class Kind(StrEnum):
+    """What a handle is for. The value enters stored digests, so it never changes."""
+
+    CONTINUATION = "continuation"
+    DEVICE_CODE = "device-code"
+    REFRESH_TOKEN = "refresh-token"
+    ACCESS_TOKEN = "access-token"
+    TOKEN_MANAGEMENT = "token-management"
+    INTERACTION = "interaction"
+    USER_CODE = "user-code"
+    CALLBACK = "callback"
+    CLIENT = "client"
+    KEY = "key"
+    RESOURCE = "resource"
+    USER = "user"
+    SESSION = "session"
+    SIGN_IN = "sign-in"
+    PICK = "pick"
+    PUSHED_REQUEST = "pushed-request"
+    CLIENT_SECRET = "client-secret"
+    NONCE = "nonce"
+    THROTTLE = "throttle"
+
+
+class Method(StrEnum):
+    BEARER = "bearer"
+    SHA3 = "sha3"
+
+
+@dataclass(frozen=True, slots=True)
+class Handle:
+    kind: Kind
+    value: str = field(repr=False)
+    method: Method = Method.BEARER
+
+    @property
+    def presented(self) -> str:
+        """The string that its holder sends back."""
+        return sha3(self.value) if self.method is Method.SHA3 else self.value
+
+    @property
+    def digest(self) -> bytes:
+        return digest(self.kind, self.presented)
+
+
+def mint(kind: Kind, method: Method = Method.BEARER) -> Handle:
+    return Handle(kind, secrets.token_urlsafe(RANDOM_BYTES), method)
+
+
+def digest(kind: Kind, presented: str) -> bytes:
+    """What we store and look up. The kind is hashed in, so a handle works as that kind alone."""
+    return hashlib.sha256(_encode(f"{kind}\0{presented}")).digest()
+
+
+def sha3(value: str) -> str:
+    """The SHA3 presentation of the draft's section 9.1, in the size of its example."""
+    return urlsafe_b64encode(hashlib.sha3_512(_encode(value)).digest()).rstrip(b"=").decode()
+
+
+def _encode(text: str) -> bytes:
+    # A caller can present any string, and one that we never minted must simply not match.
+    return text.encode("utf-8", "surrogatepass")
