@@ -1,0 +1,20 @@
+"""Values that the first node sets and every other must agree with."""
+
+from sqlalchemy import bindparam, select
+
+from app.store.database import Database
+from app.store.statements import Statement, Step, insert_new
+from app.store.tables import FactRow, table_of
+
+_facts = table_of(FactRow)
+_FACT = Statement(select(_facts.c.value).where(_facts.c.name == bindparam("name")))
+_ADD = insert_new(_facts)
+
+
+async def agree(database: Database, name: str, value: str) -> bool:
+    """Record `value` if it is the first. Returns whether it is the recorded one."""
+    rows = await database.read(_FACT, name=name)
+    if not rows:
+        await database.write([Step(_ADD, {"name": name, "value": value})])
+        rows = await database.read(_FACT, name=name)
+    return bool(rows[0][0] == value)

@@ -1,0 +1,221 @@
+"""The engine's store: grants, tokens, handles, nonces, throttles and remembered consent."""
+
+from collections.abc import AsyncIterator, Collection, Iterator
+from functools import partial
+
+from msgspec.json import Decoder, Encoder, decode
+from sqlalchemy import bindparam, delete, select, update
+
+from app.errors import Problem, Refusal
+from app.grants.grant import Grant
+from app.grants.storage import Allowance, Changes, Conflict, Consent, Content
+from app.grants.tokens import Token
+from app.store import tables
+from app.store.database import Database
+from app.store.statements import Statement, Step, all_columns, insert_new
+from app.store.tables import table_of
+
+_encode = Encoder().encode
+_decode_grant = Decoder(Grant).decode
+_decode_token = Decoder(Token).decode
+_decode_consent = Decoder(Consent).decode
+
+_grants, _tokens = table_of(tables.GrantRow), table_of(tables.TokenRow)
+_handles, _throttles = table_of(tables.HandleRow), table_of(tables.ThrottleRow)
+_consents, _people = table_of(tables.ConsentRow), table_of(tables.PersonRow)
+
+_NOW, _DIGEST = bindparam("now", type_=_grants.c.expires_at.type), bindparam("digest", type_=_tokens.c.digest.type)
+
+_GRANT = Statement(select(_grants.c.document).where(_grants.c.id == bindparam("id")))
+_GRANT_BY_HANDLE = Statement(select(_grants.c.document).where(_grants.c.handle == _DIGEST))
+_LIVE_GRANTS = (
+    select(_grants.c.document)
+    .where(_grants.c.expires_at > _NOW, _grants.c.id > bindparam("after"))
+    .order_by(_grants.c.id)
+    .limit(500)
+)
+_GRANTS = Statement(_LIVE_GRANTS)
+_GRANTS_OF = Statement(_LIVE_GRANTS.where(_grants.c.subject == bindparam("subject")))
+_ADD_GRANT = insert_new(_grants)
+_SAVE_GRANT = Statement(
+    update(_grants)
+    .where(_grants.c.id == bindparam("grant_id"), _grants.c.version == bindparam("read_version"))
+    .values({name: value for name, value in all_columns(_grants).items() if name != "id"})
+)
+_DELETE_GRANT = Statement(delete(_grants).where(_grants.c.id == bindparam("id")))
+
+_TOKEN = Statement(
+    select(_tokens.c.document, _grants.c.document)
+    .join_from(_tokens, _grants, _tokens.c.grant_id == _grants.c.id)
+    .where(_tokens.c.digest == _DIGEST)
+)
+_ADD_TOKEN = insert_new(_tokens)
+_DELETE_TOKEN = Statement(delete(_tokens).where(_tokens.c.digest == _DIGEST))
+
+_HANDLE = Statement(
+    select(_handles.c.document).where(_handles.c.digest == _DIGEST, _handles.c.expires_at > _NOW)
+)
+_ADD_HANDLE = insert_new(_handles)
+_PUT_HANDLE = Statement(
+    lambda insert: (
+        insert(_handles)
+        .values(all_columns(_handles))
+        .on_conflict_do_update(
+            index_elements=[_handles.c.digest],
+            set_={name: insert(_handles).excluded[name] for name in ("expires_at", "document")},
+        )
+    )
+)
+_DELETE_HANDLE = Statement(delete(_handles).where(_handles.c.digest == _DIGEST))
+
+_ADD_NONCE = insert_new(table_of(tables.NonceRow))
+_USE_ALLOWANCE = Statement(
+    lambda insert: (
+        insert(_throttles)
+        .values(all_columns(_throttles))
+        .on_conflict_do_update(
+            index_elements=[_throttles.c.digest],
+            set_={"used": _throttles.c.used + 1},
+            where=_throttles.c.used < bindparam("allowed"),
+        )
+    )
+)
+_REFUND = Statement(
+    update(_throttles)
+    .where(_throttles.c.digest == bindparam("throttle"), _throttles.c.used > 0)
+    .values(used=_throttles.c.used - 1)
+)
+
+_OF_PERSON = _consents.c.subject == bindparam("subject")
+_FOR_CLIENT = _consents.c.client_id == bindparam("client_id")
+_LIVE_CONSENTS = select(_consents.c.document).where(_OF_PERSON, _consents.c.expires_at > _NOW)
+_CONSENTS_OF = Statement(_LIVE_CONSENTS.order_by(_consents.c.id))
+_CONSENTS_FOR = Statement(_LIVE_CONSENTS.where(_FOR_CLIENT))
+_ADD_CONSENT = insert_new(_consents)
+_FORGET = Statement(delete(_consents).where(_OF_PERSON, _FOR_CLIENT))
+
+_ADD_PUSH = insert_new(table_of(tables.PushRow))
+_PERSON = Statement(
+    select(_people.c.issuer).where(
+        _people.c.subject == bindparam("subject"), _people.c.disabled_at.is_(None)
+    )
+)
+
+
+class GrantStore:
+    def __init__(self, database: Database, issuers: Collection[str | None] = (None,)) -> None:
+        """`issuers` are the providers at which people may sign in; None is a local account."""
+        self._database = database
+        self._issuers = issuers
+
+    async def grant(self, grant_id: str) -> Grant | None:
+        rows = await self._database.read(_GRANT, id=grant_id)
+        return _decode_grant(rows[0][0]) if rows else None
+
+    async def grant_by_handle(self, handle: bytes) -> Grant | None:
+        rows = await self._database.read(_GRANT_BY_HANDLE, digest=handle)
+        return _decode_grant(rows[0][0]) if rows else None
+
+    async def grants(self, now: float, subject: str | None = None) -> AsyncIterator[Grant]:
+        """The grants that are still kept, oldest first: one person's, or all."""
+        statement, values = (_GRANTS_OF, {"subject": subject}) if subject else (_GRANTS, {})
+        after = ""
+        while rows := await self._database.scan(statement, now=now, after=after, **values):
+            for (document,) in rows:
+                grant = _decode_grant(document)
+                after = grant.id
+                yield grant
+
+    async def token(self, token: bytes) -> tuple[Token, Grant] | None:
+        rows = await self._database.read(_TOKEN, digest=token)
+        return (_decode_token(rows[0][0]), _decode_grant(rows[0][1])) if rows else None
+
+    async def recall(self, handle: bytes, content: type[Content], now: float) -> Content | None:
+        rows = await self._database.read(_HANDLE, digest=handle, now=now)
+        return decode(rows[0][0], type=content) if rows else None
+
+    async def consents(self, subject: str, client_id: str, now: float) -> list[Consent]:
+        read = self._database.read
+        rows = await read(_CONSENTS_FOR, subject=subject, client_id=client_id, now=now)
+        return [_decode_consent(document) for (document,) in rows]
+
+    async def consents_of(self, subject: str, now: float) -> list[Consent]:
+        rows = await self._database.scan(_CONSENTS_OF, subject=subject, now=now)
+        return [_decode_consent(document) for (document,) in rows]
+
+    async def is_active_person(self, subject: str) -> bool:
+        rows = await self._database.read(_PERSON, subject=subject)
+        return bool(rows) and rows[0][0] in self._issuers
+
+    async def commit(self, changes: Changes) -> None:
+        if steps := [*_conditions(changes), *_effects(changes)]:
+            await self._database.write(steps)
+
+
+def _conditions(changes: Changes) -> Iterator[Step]:
+    """The steps that can refuse the write. A replay comes first, so that it is named as one."""
+    for nonce in changes.nonces:
+        values = {"digest": nonce.digest, "expires_at": nonce.expires_at}
+        yield Step(_ADD_NONCE, values, _replayed)
+    for allowance in changes.allowances:
+        if allowance.limit:
+            use = {"digest": allowance.digest, "used": 1, "expires_at": allowance.expires_at}
+            or_else = partial(_throttled, allowance)
+            yield Step(_USE_ALLOWANCE, {**use, "allowed": allowance.limit}, or_else)
+    if changes.grant:
+        yield _save(changes.grant)
+    for digest in changes.spent:
+        yield Step(_DELETE_HANDLE, {"digest": digest}, Conflict)
+    for digest in changes.spent_tokens:
+        yield Step(_DELETE_TOKEN, {"digest": digest}, Conflict)
+    for kept in changes.kept:
+        row = {"digest": kept.digest, "expires_at": kept.expires_at, "document": _json(kept.content)}
+        yield Step(_PUT_HANDLE, row) if kept.overwrite else Step(_ADD_HANDLE, row, Conflict)
+
+
+def _effects(changes: Changes) -> Iterator[Step]:
+    for digest, token, keep_until in changes.tokens:
+        row = {"digest": digest, "grant_id": token.grant_id, "expires_at": keep_until}
+        yield Step(_ADD_TOKEN, {**row, "document": _json(token)}, Conflict)
+    for allowance in changes.refunds:
+        yield Step(_REFUND, {"throttle": allowance.digest})
+    if consent := changes.consent:
+        row = {"id": consent.id, "subject": consent.subject, "client_id": consent.client_id}
+        yield Step(_ADD_CONSENT, {**row, "expires_at": consent.expires_at, "document": _json(consent)})
+    if push := changes.push:
+        row = {"id": f"{push.grant_id}.{push.revision}", "attempts": 0}
+        yield Step(_ADD_PUSH, {**row, **push._asdict()})
+    if changes.revoked_grant:
+        yield Step(_DELETE_GRANT, {"id": changes.revoked_grant})
+    for digest in changes.revoked_tokens:
+        yield Step(_DELETE_TOKEN, {"digest": digest})
+    if changes.forgotten:
+        subject, client_id = changes.forgotten
+        yield Step(_FORGET, {"subject": subject, "client_id": client_id})
+
+
+def _save(grant: Grant) -> Step:
+    row = {
+        "version": grant.version,
+        "handle": grant.handle,
+        "subject": grant.subject,
+        "client_id": grant.client.id,
+        "expires_at": grant.keep_until,
+        "document": _json(grant),
+    }
+    if grant.version == 1:
+        return Step(_ADD_GRANT, {"id": grant.id, **row}, Conflict)
+    return Step(_SAVE_GRANT, {"grant_id": grant.id, "read_version": grant.version - 1, **row}, Conflict)
+
+
+def _json(record: object) -> str:
+    return _encode(record).decode()
+
+
+def _replayed() -> Refusal:
+    return Refusal(Problem.UNAUTHENTICATED, "the proof's nonce has been used before")
+
+
+def _throttled(allowance: Allowance) -> Refusal:
+    hint = f"too many attempts: try again in {allowance.retry_after} seconds"
+    return Refusal(Problem.THROTTLED, hint, retry_after=allowance.retry_after)
