@@ -72,7 +72,7 @@ class StandIns:
         rights: list[Right] = []
         references: set[tuple[str, str]] = set()
         expanded_bytes = 0
-        _check_count(asked)
+        check_count(asked)
         for item in asked:
             if isinstance(item.value, str):
                 if (item.value, item.token) in references:
@@ -87,7 +87,7 @@ class StandIns:
                 rights += expansion
             else:
                 rights += catalog.resolve(item, targets)
-            _check_count(rights)
+            check_count(rights)
         return rights
 
     async def register(
@@ -140,7 +140,7 @@ class StandIns:
         if not servers:
             raise Refusal(Problem.INVALID_TARGET, f"{asked.path} is for another resource server")
         value: str | Detail = old.reference if old.reference is not None else old.details[0]
-        again = Asked(value, asked.path, asked.token, old.spelling)
+        again = Asked(value, asked.path, asked.token)
         rights = self._registry.catalog.resolve(again, servers)
         if old.reference is None or any(right.task for right in rights):
             return rights
@@ -157,6 +157,6 @@ def unknown_handle(path: str) -> Refusal:
     return Refusal(Problem.UNKNOWN_HANDLE, f"{path} is no handle that we know for this key")
 
 
-def _check_count(rights: Sequence[object]) -> None:
+def check_count(rights: Sequence[object]) -> None:
     if len(rights) > MAX_RIGHTS:
         raise Refusal(Problem.MALFORMED, f"a request may ask for at most {MAX_RIGHTS} rights")

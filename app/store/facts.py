@@ -3,12 +3,21 @@
 from sqlalchemy import bindparam, select
 
 from app.store.database import Database
-from app.store.statements import Statement, Step, insert_new
+from app.store.statements import Statement, Step, all_columns, insert_new
 from app.store.tables import FactRow, table_of
 
 _facts = table_of(FactRow)
 _FACT = Statement(select(_facts.c.value).where(_facts.c.name == bindparam("name")))
 _ADD = insert_new(_facts)
+_PUT = Statement(
+    lambda insert: (
+        insert(_facts)
+        .values(all_columns(_facts))
+        .on_conflict_do_update(
+            index_elements=[_facts.c.name], set_={"value": insert(_facts).excluded.value}
+        )
+    )
+)
 
 
 async def agree(database: Database, name: str, value: str) -> bool:
@@ -18,3 +27,8 @@ async def agree(database: Database, name: str, value: str) -> bool:
         await database.write([Step(_ADD, {"name": name, "value": value})])
         rows = await database.read(_FACT, name=name)
     return bool(rows[0][0] == value)
+
+
+async def touch(database: Database, now: float) -> None:
+    """Commit something, to see that the database can."""
+    await database.write([Step(_PUT, {"name": "last-checked", "value": str(now)})])

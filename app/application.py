@@ -1,0 +1,65 @@
+"""The ASGI application: every route, and the work that runs beside them."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from starlette.applications import Starlette
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+from app import interaction
+from app.clock import Clock, system_clock
+from app.config import Settings
+from app.dialects import transactional
+from app.dialects.endpoints import SharedEndpoints
+from app.helpers import Helpers
+from app.operations import health, metrics, purge
+from app.resource_servers import signing_keys
+from app.services import Services, open_services
+from app.web.middleware import Front
+
+DIALECTS = (transactional,)
+
+
+def prepare(settings: Settings) -> None:
+    """Migrate the database and check the secret, so that a mistake stops the start early."""
+
+    async def check() -> None:
+        async with open_services(settings):
+            pass
+
+    asyncio.run(check())
+
+
+def create_app(settings: Settings, clock: Clock = system_clock) -> ASGIApp:
+    services = Services(settings, clock, {d.MANNER.name: d.MANNER for d in DIALECTS})
+    browser = interaction.Browser(services, {d.MANNER.name: d.callback_url for d in DIALECTS})
+    helpers = Helpers(services, browser)
+    shared = SharedEndpoints(services)
+
+    @asynccontextmanager
+    async def lifespan(_: Starlette) -> AsyncIterator[None]:
+        async with services.running():
+            chores = [asyncio.create_task(purge.run(services))]
+            try:
+                yield
+            finally:
+                for chore in chores:
+                    chore.cancel()
+                await asyncio.gather(*chores, return_exceptions=True)
+
+    # Routes are tried in order, so the busiest come first.
+    routes = [
+        Route("/transaction", shared.transaction, methods=["POST"]),
+        Route("/introspect", shared.introspect, methods=["POST"]),
+        *signing_keys.routes(services),
+        *interaction.routes(services, browser, helpers.step),
+        *helpers.routes(),
+        *health.routes(services),
+        *metrics.routes(services.metrics),
+    ]
+    application = Starlette(routes=routes, lifespan=lifespan)
+    # Its redirect is built from the Host header.
+    application.router.redirect_slashes = False
+    return Front(application, settings, services.metrics)

@@ -1,0 +1,37 @@
+"""Checks that a request was made by the holder of a key."""
+
+from txauth.keys import InvalidKey, PublicKey
+from txauth.proofs import HttpRequest, ProofError, verify, verify_mtls
+
+from app.errors import Problem, Refusal
+from app.grants.clients import BoundKey
+from app.grants.storage import Nonce
+from app.services import Services
+
+
+def prove(
+    services: Services,
+    signed: HttpRequest,
+    key: BoundKey,
+    *,
+    token: str | None = None,
+    fresh: bool = False,
+) -> list[Nonce]:
+    """Returns the proof's nonce, which the caller must commit with what the request changes."""
+    try:
+        if key.certificate:
+            proof = verify_mtls(signed, key.certificate)
+        else:
+            proof = verify(
+                key.proof,
+                signed,
+                PublicKey.from_jwk(key.jwk or {}),
+                now=services.clock(),
+                token=token,
+                fresh=fresh,
+                algorithm=key.algorithm,
+                digest=key.digest,
+            )
+    except (ProofError, InvalidKey) as error:
+        raise Refusal(Problem.UNAUTHENTICATED, str(error)) from None
+    return [] if proof.nonce is None else [Nonce.of(key.thumbprint, proof.nonce, proof.expires_at)]

@@ -1,0 +1,135 @@
+"""The `key` section: reading it, proving every key in it, and writing it back."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec.structs import replace
+from txauth.keys import Certificate, InvalidKey, PublicKey
+from txauth.proofs import HttpRequest
+
+from app.dialects.proving import prove
+from app.dialects.transactional.dids import DidResolver
+from app.dialects.transactional.manner import MANNER
+from app.errors import Problem, Refusal
+from app.grants.clients import BoundKey, Client
+from app.grants.storage import Nonce
+from app.services import Services
+from handles import Kind
+from schemas.transactional import KeySection
+
+_THUMBPRINT = re.compile(r"[A-Za-z0-9_-]{43}")
+
+
+class Keys:
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._dids = DidResolver(services)
+
+    async def read(
+        self, section: KeySection | str, signed: HttpRequest, network: str
+    ) -> list[BoundKey]:
+        """The keys that a request presents. `prove` has yet to check them."""
+        if isinstance(section, str):
+            return await self._by_handle(section, signed)
+        keys = []
+        if section.jwks:
+            keys.append(_signing_key(_public_key(section.jwks.keys[0]), signed))
+        if section.did is not None:
+            keys.append(await self._did_key(section.did, signed, network))
+        if section.cert is not None:
+            keys.append(_certificate_key(_thumbprint(section.cert), signed))
+        return keys
+
+    async def prove(self, client: Client, signed: HttpRequest, network: str) -> list[Nonce]:
+        """Section 10: every key, on the first request and on each continuation."""
+        registered = self._services.registry.settings_of(client)
+        fresh = registered is not None and registered.fresh_proofs
+        nonces: list[Nonce] = []
+        for key in client.keys:
+            if key.did is not None:
+                listed = await self._dids.keys(key.did, network)
+                if all(public.thumbprint != key.thumbprint for public in listed):
+                    raise Refusal(Problem.UNAUTHENTICATED, "key.did no longer lists this key")
+            now_proved = key if key.certificate else replace(key, proof=_method(signed))
+            nonces += prove(self._services, signed, now_proved, fresh=fresh)
+        # One key may stand in both jwks and did, and one signature then proves both.
+        return list(dict.fromkeys(nonces))
+
+    async def _by_handle(self, handle: str, signed: HttpRequest) -> list[BoundKey]:
+        settings = self._services.settings
+        owners = (settings.clients.get(handle), settings.resource_servers.get(handle))
+        registered = next((owner.key for owner in owners if owner and owner.key), None)
+        if registered is None:
+            stand_ins = self._services.engine.stand_ins
+            known = await stand_ins.client(MANNER, Kind.KEY, handle, "key")
+            return [k if k.certificate else replace(k, proof=_method(signed)) for k in known.keys]
+        unsigned = not (signed.header("jws-signature") or signed.header("signature"))
+        if unsigned and registered.certificate:
+            return [_certificate_key(registered.certificate.thumbprint, signed)]
+        return [_signing_key(registered.public_key, signed)]
+
+    async def _did_key(self, did: str, signed: HttpRequest, network: str) -> BoundKey:
+        """Of the DID's keys, the one that signed."""
+        listed = await self._dids.keys(did, network)
+        candidates = [replace(_signing_key(public, signed), did=did) for public in listed]
+        for key in candidates:
+            try:
+                prove(self._services, signed, key)
+            except Refusal:
+                if key is candidates[-1]:
+                    raise
+            else:
+                return key
+        raise Refusal(Problem.UNAUTHENTICATED, "key.did lists no key for authentication")
+
+
+def key_section(keys: Sequence[BoundKey]) -> dict[str, Any]:
+    section: dict[str, Any] = {}
+    for key in keys:
+        if key.certificate:
+            section["cert"] = key.certificate
+        elif key.did:
+            section["did"] = key.did
+        else:
+            section["jwks"] = {"keys": [key.jwk]}
+    return section
+
+
+def _method(signed: HttpRequest) -> str:
+    by_httpsig = signed.header("jws-signature") is None and signed.header("signature")
+    return "httpsig" if by_httpsig else "jws-signature"
+
+
+def _signing_key(public: PublicKey, signed: HttpRequest) -> BoundKey:
+    return BoundKey(public.thumbprint, _method(signed), public.jwk)
+
+
+def _public_key(jwk: dict[str, Any]) -> PublicKey:
+    try:
+        public = PublicKey.from_jwk(jwk)
+    except InvalidKey as error:
+        raise Refusal(Problem.MALFORMED, f"key.jwks.keys[0]: {error}") from None
+    if not (public.kid and public.alg):
+        raise Refusal(Problem.MALFORMED, "key.jwks.keys[0] needs kid and alg")
+    return public
+
+
+def _thumbprint(cert: str) -> str:
+    if _THUMBPRINT.fullmatch(cert):
+        return cert
+    try:
+        return Certificate.parse(cert).thumbprint
+    except InvalidKey as error:
+        raise Refusal(Problem.MALFORMED, f"key.cert: {error}") from None
+
+
+def _certificate_key(thumbprint: str, signed: HttpRequest) -> BoundKey:
+    presented = signed.certificate
+    if presented is None or presented.thumbprint != thumbprint:
+        hint = "key.cert: the request was not made over mutual TLS with that certificate"
+        raise Refusal(Problem.UNAUTHENTICATED, hint)
+    try:
+        return BoundKey(presented.public_key.thumbprint, "mtls", certificate=thumbprint)
+    except InvalidKey as error:
+        raise Refusal(Problem.UNAUTHENTICATED, f"key.cert: {error}") from None

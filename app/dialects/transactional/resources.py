@@ -1,0 +1,44 @@
+"""The `resources` section, in a request and in a token reply."""
+
+from collections.abc import Iterable
+
+from app.dialects.rich_access import read_details
+from app.grants.rights import Asked, Detail, Right
+from schemas.transactional import Rights
+
+# No name in the RAR draft's object form can be this: its type would be empty.
+_UNTYPED = "$"
+# Without a type, nothing gives any other member a meaning.
+_UNTYPED_MEMBERS = frozenset(
+    {"actions", "locations", "data", "datatypes", "privileges", "identifier", "resource"}
+)
+
+
+def read_rights(request: Rights) -> list[Asked]:
+    asked = [_read(item, f"resources[{i}]") for i, item in enumerate(request.resources or ())]
+    if request.authorization_details is not None:
+        asked += read_details(request.authorization_details, "authorization_details")
+    return asked
+
+
+def as_granted(rights: Iterable[Right]) -> list[str | Detail]:
+    granted: list[str | Detail] = []
+    for right in rights:
+        if right.reference is not None:
+            granted.append(right.reference)
+        elif right.spelling == _UNTYPED:
+            granted += map(_without_type, right.details)
+        else:
+            granted += right.details
+    return granted
+
+
+def _read(item: str | Detail, path: str) -> Asked:
+    if isinstance(item, str) or "type" in item:
+        return Asked(item, path)
+    known = {name: value for name, value in item.items() if name in _UNTYPED_MEMBERS}
+    return Asked(known, path, spelling=_UNTYPED)
+
+
+def _without_type(detail: Detail) -> Detail:
+    return {("data" if n == "datatypes" else n): v for n, v in detail.items() if n != "type"}

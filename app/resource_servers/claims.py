@@ -1,0 +1,80 @@
+"""The claims of a token for one resource server, in a JWT and at introspection alike."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+from app.grants.clients import BoundKey, Client
+from app.grants.registry import Registry
+from app.grants.rights import Right
+from app.grants.tokens import Token
+from app.signing.keyring import Keyring
+
+# A helper's payload may name none of these: we set them, or a verifier would take them for ours.
+RESERVED_CLAIMS = frozenset(
+    {"iss", "sub", "aud", "exp", "nbf", "iat", "jti", "client_id", "azp", "act", "may_act"}
+    | {"scope", "scp", "authorization_details", "access", "scope_info", "resource"}
+    | {"cnf", "key", "flags", "active", "token_type", "instance_id", "username"}
+    | {"auth_time", "acr", "amr", "nonce", "sid"}
+)
+
+
+def token_claims(
+    registry: Registry, token: Token, client: Client, rights: Sequence[Right]
+) -> dict[str, Any]:
+    """`rights` are one server's, and nothing here tells it of any other's."""
+    claims: dict[str, Any] = {
+        "iss": registry.settings.public_url,
+        "client_id": client.id,
+        "aud": registry.catalog.servers[rights[0].server].resource,
+        "iat": token.issued_at,
+        "exp": token.expires_at,
+    }
+    if token.subject is not None:
+        claims["sub"] = token.subject
+    if references := dict.fromkeys(right.reference for right in rights if right.reference):
+        claims["scope"] = " ".join(references)
+    if details := [detail for right in rights for detail in right.details]:
+        claims["authorization_details"] = details
+    if key := token.key:
+        claims["cnf"] = (
+            {"x5t#S256": key.certificate} if key.certificate else {"jkt": key.thumbprint}
+        )
+        claims["key"] = key_member(key)
+    return claims
+
+
+def scope_info(rights: Sequence[Right]) -> dict[str, Any] | None:
+    """What the server's helper asked us to tell the server, and never the client."""
+    return next((r.choice.introspect for r in rights if r.choice), None)
+
+
+def key_member(key: BoundKey) -> dict[str, Any]:
+    """The key and its proof method, in the form of RFC 9635, section 7.1."""
+    proof: str | dict[str, str] = key.proof
+    if key.algorithm and key.digest:
+        proof = {"method": key.proof, "alg": key.algorithm, "content-digest-alg": key.digest}
+    if key.certificate:
+        return {"proof": proof, "cert#S256": key.certificate}
+    return {"proof": proof, "jwk": key.jwk}
+
+
+class JwtSigner:
+    """Access tokens as RFC 9068 has them."""
+
+    def __init__(self, registry: Registry, keyring: Keyring) -> None:
+        self._registry = registry
+        self._keyring = keyring
+
+    async def access_token(self, token: Token, client: Client) -> str:
+        payload = {
+            name: value
+            for right in token.rights
+            if right.choice and right.choice.payload
+            for name, value in right.choice.payload.items()
+            if name not in RESERVED_CLAIMS
+        }
+        # RFC 9068, 2.2: with no person, the subject is the client.
+        ours = {"sub": client.id, "jti": secrets.token_urlsafe(20)}
+        claims = payload | ours | token_claims(self._registry, token, client, token.rights)
+        return await self._keyring.sign(claims, "at+jwt")

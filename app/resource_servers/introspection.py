@@ -1,0 +1,47 @@
+"""Introspection with a form and HTTP Basic (RFC 7662)."""
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from app.errors import Problem, Refusal
+from app.resource_servers.claims import scope_info, token_claims
+from app.services import Services
+from app.web.bodies import read_form
+from app.web.credentials import basic_credentials, same_secret
+from app.web.replies import error_reply, json_reply
+
+
+async def introspect(services: Services, request: Request) -> Response:
+    try:
+        server = _authenticate(services, request)
+        presented = (await read_form(request)).require("token")
+        live = await services.engine.policy.live_token(presented)
+    except Refusal as refusal:
+        return _error(refusal)
+    rights = [right for right in live.rights if right.server == server] if live else []
+    if live is None or not rights:
+        return json_reply({"active": False})
+    reply = {"active": True} | token_claims(
+        services.registry, live.token, live.grant.client, rights
+    )
+    if (info := scope_info(rights)) is not None:
+        reply["scope_info"] = info
+    return json_reply(reply)
+
+
+def _authenticate(services: Services, request: Request) -> str:
+    for server_id, secret in basic_credentials(request):
+        server = services.settings.resource_servers.get(server_id)
+        if server and same_secret(secret, server.secret):
+            return server_id
+    hint = "sign in by HTTP Basic with a resource server's id and secret"
+    raise Refusal(Problem.UNAUTHENTICATED, hint)
+
+
+def _error(refusal: Refusal) -> Response:
+    if refusal.problem is Problem.UNAUTHENTICATED:
+        body = {"error": "invalid_client", "error_description": refusal.hint}
+        return error_reply(refusal, 401, body, {"WWW-Authenticate": 'Basic realm="txauth"'})
+    down = refusal.problem is Problem.UNAVAILABLE
+    code = "temporarily_unavailable" if down else "invalid_request"
+    return error_reply(refusal, 400, {"error": code, "error_description": refusal.hint})
