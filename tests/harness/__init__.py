@@ -1,0 +1,1 @@
+"""A real server on loopback, and the parties that talk to it."""

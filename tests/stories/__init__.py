@@ -1,0 +1,1 @@
+"""The engine's rules, told once and run through every dialect."""

@@ -1,0 +1,25 @@
+"""A module per dialect, each with a class `Driver(server)` that speaks it as the client `portal`.
+
+Its methods, which take scope names, each return an `Answer`:
+  software(rights)            as `backup`, with no way to reach a person
+  redirect(rights)            with a callback; sets `link`
+  device(rights)              sets `user_code`
+  poll(answer)                without moving the clock
+  finish(answer, query)       with the query that the callback received
+  refresh(answer)
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass
+class Answer:
+    # "token", "waiting", "denied" (by the person), "too_fast", or "refused" for any other error.
+    kind: str
+    # Whatever the driver needs to continue.
+    state: Any = None
+    token: str | None = None
+    link: str | None = None
+    user_code: str | None = None
+    wait: int | None = None
