@@ -1,0 +1,1 @@
+"""What an operator sees and relies on: the audit log, metrics, logs, health and purging."""

@@ -1,0 +1,1 @@
+"""What every endpoint needs from HTTP: bodies, replies, credentials, addresses, outgoing calls."""

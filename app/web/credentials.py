@@ -1,0 +1,48 @@
+"""The Authorization header, and comparing secrets."""
+
+import base64
+import hashlib
+import hmac
+from urllib.parse import unquote_plus
+
+from pydantic import SecretStr
+from starlette.requests import Request
+
+
+def authorization(request: Request) -> tuple[str, str] | None:
+    """The scheme in lower case and its value. Two such headers count as none."""
+    values = [value for name, value in request.scope["headers"] if name == b"authorization"]
+    if len(values) != 1:
+        return None
+    scheme, _, value = values[0].decode("latin-1").strip().partition(" ")
+    return (scheme.lower(), value.strip()) if value else None
+
+
+def basic_credentials(request: Request) -> list[tuple[str, str]]:
+    """The readings of HTTP Basic: RFC 6749 section 2.3.1 form-encodes it; many clients do not."""
+    header = authorization(request)
+    if header is None or header[0] != "basic":
+        return []
+    try:
+        decoded = base64.b64decode(header[1], validate=True)
+    except ValueError:
+        return []
+    try:
+        text = decoded.decode()
+    except UnicodeDecodeError:
+        text = decoded.decode("latin-1")  # As the requests library sends it.
+    name, colon, secret = text.partition(":")
+    if not colon:
+        return []
+    raw, unquoted = (name, secret), (unquote_plus(name), unquote_plus(secret))
+    return [raw] if raw == unquoted else [raw, unquoted]
+
+
+def same_secret(given: str, expected: SecretStr | None) -> bool:
+    """Compares digests, so that the time taken does not tell even the length."""
+    secret = "" if expected is None else expected.get_secret_value()
+    return hmac.compare_digest(_digest(given), _digest(secret)) and secret != ""
+
+
+def _digest(text: str) -> bytes:
+    return hashlib.sha256(text.encode(errors="surrogatepass")).digest()

@@ -1,0 +1,109 @@
+"""The one layer around the routes."""
+
+import logging
+import os
+from time import perf_counter
+from urllib.parse import unquote, urlsplit
+
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.config import Settings
+from app.errors import Problem, Refusal
+from app.operations.logs import request_id
+from app.operations.metrics import Metrics
+from app.web.replies import error_reply, json_reply
+
+log = logging.getLogger(__name__)
+
+_ERRORS = {
+    Problem.UNAUTHENTICATED: (401, "invalid_client"),
+    Problem.THROTTLED: (429, "temporarily_unavailable"),
+    Problem.UNAVAILABLE: (503, "temporarily_unavailable"),
+}
+
+
+class Front:
+    """Takes off the path prefix, names and counts requests, sheds load and catches errors."""
+
+    def __init__(self, app: ASGIApp, settings: Settings, metrics: Metrics) -> None:
+        self._app = app
+        self._metrics = metrics
+        self._prefix = urlsplit(settings.public_url).path.rstrip("/").encode()
+        self._limit = settings.limits.requests_in_flight
+        self._in_flight = 0
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        began = perf_counter()
+        if self._prefix:
+            self._strip_prefix(scope)
+        name = os.urandom(8).hex()
+        named = request_id.set(name)
+        reply = _Reply(send, name)
+        self._in_flight += 1
+        try:
+            if 0 < self._limit < self._in_flight and scope["path"] != "/healthz":
+                raise Refusal(Problem.UNAVAILABLE, "the server is busy; try again")
+            await self._app(scope, receive, reply.send_unless_failed)
+            for message in reply.held:
+                await reply.send(message)
+        except Exception as error:
+            answer = _answer(error, scope)
+            if not reply.status:
+                await answer(scope, receive, reply.send)
+        finally:
+            self._in_flight -= 1
+            request_id.reset(named)
+            if self._metrics.enabled:
+                self._metrics.request(_template(scope), reply.status, perf_counter() - began)
+
+    def _strip_prefix(self, scope: Scope) -> None:
+        """A proxy may pass the prefix on or take it off itself."""
+        raw: bytes = scope["raw_path"]
+        if raw == self._prefix or raw.startswith(self._prefix + b"/"):
+            scope["raw_path"] = raw = raw[len(self._prefix) :] or b"/"
+            scope["path"] = unquote(raw)
+
+
+class _Reply:
+    __slots__ = ("_name", "_send", "held", "status")
+
+    def __init__(self, send: Send, name: str) -> None:
+        self._send = send
+        self._name = name
+        self.status = 0
+        self.held: list[Message] = []
+
+    async def send_unless_failed(self, message: Message) -> None:
+        # Starlette sends a 500 of its own before it lets an exception through to us.
+        if self.held or message.get("status") == 500:
+            self.held.append(message)
+        else:
+            await self.send(message)
+
+    async def send(self, message: Message) -> None:
+        if not self.status:
+            self.status = message["status"]
+            message["headers"] = [
+                *message.get("headers", ()),
+                (b"x-request-id", self._name.encode()),
+                (b"x-content-type-options", b"nosniff"),
+            ]
+        await self._send(message)
+
+
+def _template(scope: Scope) -> str:
+    """The route as it was declared. The path itself may hold a handle."""
+    return getattr(scope.get("route"), "path", "unmatched")
+
+
+def _answer(error: Exception, scope: Scope) -> Response:
+    if isinstance(error, Refusal):
+        status, code = _ERRORS.get(error.problem, (400, "invalid_request"))
+        return error_reply(error, status, {"error": code, "error_description": error.hint})
+    log.error("%s %s failed", scope["method"], _template(scope), exc_info=error)
+    hint = f"the server failed; its log has the cause under {request_id.get()}"
+    return json_reply({"error": "server_error", "error_description": hint}, 500)

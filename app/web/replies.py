@@ -1,0 +1,67 @@
+"""JSON replies, and the URLs that send a browser on."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote, urlencode
+
+import msgspec
+from starlette.responses import Response
+
+from app.errors import Problem, Refusal
+
+log = logging.getLogger(__name__)
+
+# These are about HTTP, not about a protocol, so they are the same in every dialect.
+_STATUS = {
+    Problem.TOO_SLOW: 408,
+    Problem.TOO_LARGE: 413,
+    Problem.THROTTLED: 429,
+    Problem.UNAVAILABLE: 503,
+}
+_encode = msgspec.json.Encoder().encode
+
+
+class _JsonReply(Response):
+    """Skips Response's general header logic, which costs more than the encoding does."""
+
+    def __init__(self, body: bytes, status: int) -> None:
+        self.status_code = status
+        self.body = body
+        self.background = None
+        self.raw_headers = [
+            (b"content-type", b"application/json"),
+            (b"content-length", b"%d" % len(body)),
+            (b"cache-control", b"no-store"),
+        ]
+
+
+def json_reply(data: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    reply = _JsonReply(_encode(data), status)
+    if headers:
+        reply.headers.update(headers)
+    return reply
+
+
+def error_reply(
+    refusal: Refusal, status: int, body: Any, headers: Mapping[str, str] | None = None
+) -> Response:
+    status = _STATUS.get(refusal.problem, status)
+    if refusal.detail:
+        level = logging.WARNING if status >= 500 else logging.INFO
+        log.log(level, "Refused as %s: %r", refusal.problem.name, refusal.detail)
+    reply = json_reply(body, status, headers)
+    if status in (429, 503):
+        reply.headers["Retry-After"] = str(refusal.retry_after or 1)
+    return reply
+
+
+def with_query(url: str, **params: str | None) -> str:
+    """The URL with parameters added. Its own query stays as it is, byte for byte."""
+    added = urlencode({k: v for k, v in params.items() if v is not None}, quote_via=quote)
+    if not added:
+        return url
+    base, mark, fragment = url.partition("#")
+    _, question, query = base.partition("?")
+    joint = "?" if not question else "&" if query and not query.endswith("&") else ""
+    return base + joint + added + mark + fragment

@@ -1,0 +1,87 @@
+"""One outgoing exchange: to addresses that the caller picks, without redirects or proxies."""
+
+import asyncio
+import ssl
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+
+import httpcore
+import httpx
+
+from app.web.bodies import MAX_BYTES
+
+Addresses = Callable[[str, int], Awaitable[Sequence[str]]]
+
+_CONNECT_SECONDS = 3.0
+
+
+class TransportError(Exception):
+    """The message repeats nothing that the other side sent but its status."""
+
+
+class _Backend(httpcore.AsyncNetworkBackend):
+    def __init__(self, addresses: Addresses) -> None:
+        self._addresses = addresses
+
+    async def connect_tcp(
+        self,
+        host: str,
+        port: int,
+        timeout: float | None = None,  # noqa: ASYNC109
+        local_address: str | None = None,
+        socket_options: Iterable[httpcore.SOCKET_OPTION] | None = None,
+    ) -> httpcore.AsyncNetworkStream:
+        for address in await self._addresses(host, port):
+            try:
+                return await httpcore.AnyIOBackend().connect_tcp(address, port, _CONNECT_SECONDS)
+            except (httpcore.ConnectError, httpcore.ConnectTimeout):
+                continue
+        raise TransportError("the host could not be reached")
+
+    async def sleep(self, seconds: float) -> None:
+        await asyncio.sleep(seconds)
+
+
+class Transport:
+    def __init__(self, addresses: Addresses, ssl_context: ssl.SSLContext | None) -> None:
+        self._pool = httpcore.AsyncConnectionPool(
+            ssl_context=ssl_context or httpcore.default_ssl_context(),
+            max_connections=None,
+            max_keepalive_connections=0,
+            network_backend=_Backend(addresses),
+        )
+
+    async def aclose(self) -> None:
+        await self._pool.aclose()
+
+    async def send(
+        self, method: str, url: httpx.URL, headers: Mapping[str, str], body: bytes | None
+    ) -> bytes:
+        """The body of a 2xx reply."""
+        target = httpcore.URL(
+            scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=url.raw_path
+        )
+        try:
+            sent = httpx.Headers({"Accept": "application/json", "User-Agent": "txauth"})
+            sent.update({**headers, "Host": url.netloc.decode(), "Accept-Encoding": "identity"})
+            async with self._pool.stream(method, target, headers=sent.raw, content=body) as reply:
+                return await _read(reply)
+        except httpcore.ConnectError as error:
+            raise TransportError("the TLS handshake failed; is its certificate trusted?") from error
+        except (httpcore.NetworkError, httpcore.ProtocolError, OSError, UnicodeError) as error:
+            raise TransportError("the exchange with the host broke off") from error
+
+
+async def _read(reply: httpcore.Response) -> bytes:
+    if 300 <= reply.status < 400:
+        raise TransportError(f"the host answered {reply.status}, and redirects are not followed")
+    if not 200 <= reply.status < 300:
+        raise TransportError(f"the host answered {reply.status}")
+    # Nothing is unpacked, so nothing can swell beyond the bound.
+    if httpx.Headers(reply.headers).get("Content-Encoding", "identity").lower() != "identity":
+        raise TransportError("the reply is compressed, which we did not ask for")
+    received = bytearray()
+    async for chunk in reply.aiter_stream():
+        received += chunk
+        if len(received) > MAX_BYTES:
+            raise TransportError(f"the reply is larger than {MAX_BYTES // 1024} KiB")
+    return bytes(received)
