@@ -23,7 +23,9 @@ def details_as_asked(rights: Iterable[Right], as_object: bool) -> list[Detail] |
         return [detail for _, detail in objects]
     by_name: dict[str, Detail] = {}
     for spelling, detail in objects:
-        name, instance = spelling or detail["type"], 1
+        # A resource handle can bring a right that another dialect spelled.
+        ours = spelling is not None and _type_named(spelling) == detail["type"]
+        name, instance = spelling if spelling and ours else detail["type"], 1
         while name in by_name:
             instance += 1
             name = f"{detail['type']}${instance}"
@@ -42,8 +44,12 @@ def _typed(item: Any, path: str) -> Asked:
 def _named(name: str, item: Any, path: str) -> Asked:
     if not isinstance(item, dict):
         raise Refusal(Problem.INVALID_RIGHT, f"{path} must be an object")
-    # Section 2.2 of the draft: `imap$2` is a second instance of `imap`.
-    type_name = name.rpartition("$")[0] or name
+    type_name = _type_named(name)
     if item.get("type", type_name) != type_name:
         raise Refusal(Problem.INVALID_RIGHT, f"{path}.type contradicts the name of its object")
     return Asked({"type": type_name, **item}, path, spelling=name)
+
+
+def _type_named(name: str) -> str:
+    # Section 2.2 of the draft: `imap$2` is a second instance of `imap`.
+    return name.rpartition("$")[0] or name

@@ -140,7 +140,7 @@ class StandIns:
         if not servers:
             raise Refusal(Problem.INVALID_TARGET, f"{asked.path} is for another resource server")
         value: str | Detail = old.reference if old.reference is not None else old.details[0]
-        again = Asked(value, asked.path, asked.token)
+        again = Asked(value, asked.path, asked.token, old.spelling)
         rights = self._registry.catalog.resolve(again, servers)
         if old.reference is None or any(right.task for right in rights):
             return rights
