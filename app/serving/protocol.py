@@ -1,0 +1,139 @@
+"""uvicorn's HTTP/1.1, with the client's certificate and with bounds on slow or swollen requests."""
+
+import asyncio
+import ssl
+from typing import Any
+
+import httptools
+import msgspec
+from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
+
+MAX_HEADER_BYTES = 64 * 1024
+
+
+class BoundedProtocol(HttpToolsProtocol):
+    request_seconds: float = 0
+    """How long a request may take to arrive, or a reply may lie unread. 0 is for ever."""
+
+    _tls: dict[str, Any] | None = None
+    _waiting_since: float | None = None
+    _arrival_timer: asyncio.TimerHandle | None = None
+    _reading_timer: asyncio.TimerHandle | None = None
+    _header_bytes = 0
+    _in_headers = False
+    _without_upgrade = b""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        if session := transport.get_extra_info("ssl_object"):
+            leaf = session.getpeercert(binary_form=True)
+            self._tls = {"client_cert_chain": [ssl.DER_cert_to_PEM_cert(leaf)] if leaf else []}
+        self._expect_request()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        for timer in (self._arrival_timer, self._reading_timer):
+            if timer:
+                timer.cancel()
+        super().connection_lost(exc)
+        self._unset_keepalive_if_required()
+
+    def data_received(self, data: bytes) -> None:
+        self._unset_keepalive_if_required()
+        self._expect_request()
+        # The parser holds headers of any size, so it is given only as much as they may have.
+        while data and not self.transport.is_closing():
+            room = MAX_HEADER_BYTES - self._header_bytes
+            piece, data = data[:room], data[room:]
+            self._header_bytes += len(piece)
+            try:
+                self.parser.feed_data(piece)
+            except httptools.HttpParserError:
+                self._refuse(400, "the request is not valid HTTP/1.1")
+            except httptools.HttpParserUpgrade as upgrade:
+                self.parser = httptools.HttpRequestParser(self)
+                data = self._without_upgrade + piece[upgrade.args[0] :] + data
+                self._without_upgrade = b""
+            if self._header_bytes >= MAX_HEADER_BYTES:
+                self._refuse(431, f"the headers are larger than {MAX_HEADER_BYTES // 1024} KiB")
+
+    def on_message_begin(self) -> None:
+        super().on_message_begin()
+        self._in_headers = True
+        self._expect_request()
+        if self._tls:
+            self.scope["extensions"] = {"tls": self._tls}  # type: ignore[dict-item]
+
+    def on_headers_complete(self) -> None:
+        self._header_bytes = 0
+        if self.parser.should_upgrade():
+            self._decline_upgrade()
+            return
+        super().on_headers_complete()
+        self._in_headers = False
+        # Else trailers join the headers, and could pose as those that only a proxy may set.
+        self.headers = []
+
+    def on_body(self, body: bytes) -> None:
+        self._header_bytes = 0
+        super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        self._header_bytes = 0
+        if self._without_upgrade:
+            return
+        # After an early reply nothing else would close the connection, so the wait goes on.
+        if not self.cycle.response_complete:
+            self._waiting_since = None
+        super().on_message_complete()
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        if self.request_seconds:
+            self._reading_timer = self.loop.call_later(self.request_seconds, self.transport.abort)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        if self._reading_timer:
+            self._reading_timer.cancel()
+
+    def _decline_upgrade(self) -> None:
+        """Java offers h2c by default, and the parser then drops the body: have it read again."""
+        method = self.parser.get_method()
+        if method == b"CONNECT":
+            raise httptools.HttpParserError("this is not a proxy")
+        lines = [b"%s %s HTTP/%s" % (method, self.url, self.parser.get_http_version().encode())]
+        lines += [b"%s: %s" % header for header in self.headers if header[0] != b"upgrade"]
+        self._without_upgrade = b"\r\n".join([*lines, b"", b""])
+
+    def _expect_request(self) -> None:
+        if self._waiting_since is None and self.request_seconds:
+            self._waiting_since = self.loop.time()
+            # A timer outlives its request, so that a busy connection seldom sets one.
+            if self._arrival_timer is None:
+                self._arrival_timer = self.loop.call_later(
+                    self.request_seconds, self._check_arrival
+                )
+
+    def _check_arrival(self) -> None:
+        self._arrival_timer = None
+        if self._waiting_since is None:
+            return
+        left = self._waiting_since + self.request_seconds - self.loop.time()
+        if left > 0:
+            self._arrival_timer = self.loop.call_later(left, self._check_arrival)
+        elif self._in_headers or (self.cycle and not self.cycle.response_started):
+            self._refuse(408, f"the request did not arrive within {self.request_seconds:g} s")
+        else:
+            self.transport.close()
+
+    def _refuse(self, status: int, hint: str) -> None:
+        if self.transport.is_closing():
+            return
+        if self.cycle:
+            self.cycle.disconnected = True
+        body = msgspec.json.encode({"error": "invalid_request", "error_description": hint})
+        self.transport.write(
+            STATUS_LINE[status] + b"content-type: application/json\r\ncache-control: no-store\r\n"
+            b"connection: close\r\ncontent-length: %d\r\n\r\n%s" % (len(body), body)
+        )
+        self.transport.close()

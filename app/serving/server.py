@@ -1,0 +1,101 @@
+"""One uvicorn server, set up as we need it, which starts and stops without idle waits."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import socket
+import threading
+from types import FrameType
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from app.config import Settings
+from app.serving.protocol import BoundedProtocol
+from app.serving.sockets import BACKLOG
+from app.serving.tls import server_context
+
+log = logging.getLogger(__name__)
+
+# Longer than nginx keeps an upstream connection, and than a client waits between polls: the
+# side that sends requests should be the one to close.
+_IDLE_SECONDS = 75
+_GRACE_SECONDS = 20
+
+
+class Server(uvicorn.Server):
+    def __init__(self, app: ASGIApp, settings: Settings | None, parent: int | None = None) -> None:
+        """With `parent`, it stops once that process is no longer its parent."""
+
+        class Protocol(BoundedProtocol):
+            request_seconds = settings.limits.request_seconds if settings else 0
+
+        context = server_context(settings) if settings else None
+        config = uvicorn.Config(
+            app,
+            http=Protocol,
+            ws="none",
+            interface="asgi3",
+            lifespan="on" if settings else "auto",
+            workers=1,
+            log_config=None,
+            access_log=False,  # Paths hold handles.
+            proxy_headers=False,  # It would trust loopback; `Site` trusts only proxy.trusted.
+            server_header=False,
+            backlog=BACKLOG,
+            timeout_keep_alive=_IDLE_SECONDS,
+            ssl_context_factory=(lambda *_: context) if context else None,
+        )
+        super().__init__(config)
+        self.serving = threading.Event()
+        self._parent = parent
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._woken = asyncio.Event()
+
+    def stop(self) -> None:
+        """Finish the requests in flight, then end. Any thread may call it."""
+        self.should_exit = True
+        if self._loop:
+            with contextlib.suppress(RuntimeError):  # The loop has ended already.
+                self._loop.call_soon_threadsafe(self._woken.set)
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        if self.should_exit and sig == signal.SIGINT:
+            self.force_exit = True
+        self.stop()
+
+    async def main_loop(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        await self.on_tick(0)  # Renews the Date header.
+        self.serving.set()
+        while not await self.on_tick(0) and self._parent in (None, os.getppid()):
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._woken.wait(), 0.5)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        state = self.server_state
+        for server in self.servers:
+            server.close()
+        for sock in sockets or ():
+            sock.close()
+        for connection in list(state.connections):
+            connection.shutdown()
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + _GRACE_SECONDS
+        while state.tasks and not self.force_exit and loop.time() < deadline:
+            await asyncio.wait(state.tasks, timeout=0.1)
+        if state.tasks:
+            log.warning("Stopping with %d requests unanswered", len(state.tasks))
+            for task in state.tasks:
+                task.cancel()
+        await self._drop_connections()
+        await self.lifespan.shutdown()
+
+    async def _drop_connections(self) -> None:
+        # Replies are with the kernel by now. An idle TLS peer may never answer our goodbye.
+        await asyncio.sleep(0)
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+        await asyncio.sleep(0)

@@ -1,0 +1,76 @@
+"""Several processes on one socket. The parent serves nothing: it starts, replaces and stops them."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
+
+from uvicorn.config import STARTUP_FAILURE
+
+from app.operations.metrics import SHARED_DIRECTORY
+
+log = logging.getLogger(__name__)
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+@contextmanager
+def shared_metrics() -> Iterator[None]:
+    """Must be entered before prometheus_client is imported, which reads the variable once."""
+    with tempfile.TemporaryDirectory(prefix="txauth-metrics-") as directory:
+        os.environ[SHARED_DIRECTORY] = directory
+        try:
+            yield
+        finally:
+            del os.environ[SHARED_DIRECTORY]
+
+
+def supervise(count: int, sock: socket.socket, work: Callable[[], None]) -> bool:
+    """Keep `count` processes in `work` until a signal. False when one could not start."""
+    workers: list[BaseProcess] = []
+    signals: list[int] = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda received, _: signals.append(received))
+    try:
+        while not signals:
+            while len(workers) < count:
+                workers.append(_start(work))
+            wait([worker.sentinel for worker in workers], timeout=0.2)
+            for ended in [w for w in workers if not w.is_alive() and not signals]:
+                if ended.exitcode == STARTUP_FAILURE:
+                    return False
+                log.warning("Worker %s ended with %s; starting another", ended.pid, ended.exitcode)
+                workers.remove(ended)
+                time.sleep(0.5)  # One that keeps failing must not take a whole core.
+        return True
+    finally:
+        sock.close()
+        for worker in workers:
+            worker.terminate()
+        for worker in workers:
+            worker.join()
+
+
+def _start(work: Callable[[], None]) -> BaseProcess:
+    def run() -> None:
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+        work()
+
+    # Forking shares the imported code, and gives every worker the very same settings.
+    worker = multiprocessing.get_context("fork").Process(target=run)
+    # Else a signal that came right after the fork would go to the parent's handler, and be lost.
+    signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+    try:
+        worker.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+    return worker
