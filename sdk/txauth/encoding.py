@@ -1,0 +1,57 @@
+"""The small encodings that keys and proofs share: base64url, digests and strict JSON."""
+
+import base64
+import hashlib
+import json
+import math
+from typing import Any
+
+
+def to_base64url(data: bytes) -> str:
+    return base64.urlsafe_b64encode(data).rstrip(b"=").decode("ascii")
+
+
+def from_base64url(text: str) -> bytes:
+    """Decode unpadded base64url. Each value has one spelling; any other is a ValueError."""
+    data = base64.urlsafe_b64decode(text + "=" * (-len(text) % 4))
+    if to_base64url(data) != text:
+        raise ValueError("not unpadded base64url")
+    return data
+
+
+def sha256_base64url(data: bytes) -> str:
+    return to_base64url(hashlib.sha256(data).digest())
+
+
+def to_json(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).encode("ascii")
+
+
+def from_json_object(data: bytes) -> dict[str, Any]:
+    """Parse a JSON object. Repeated members, NaN and infinities are a ValueError."""
+    try:
+        value = _DECODER.decode(data.decode("utf-8"))
+    except RecursionError:
+        raise ValueError("nested too deeply") from None
+    if not isinstance(value, dict):
+        raise ValueError("not a JSON object")
+    return value
+
+
+def _unique_members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) != len(pairs):
+        raise ValueError("a member is repeated")
+    return members
+
+
+def _finite(text: str) -> float:
+    number = float(text)
+    if not math.isfinite(number):
+        raise ValueError("a number is not finite")
+    return number
+
+
+_DECODER = json.JSONDecoder(
+    object_pairs_hook=_unique_members, parse_float=_finite, parse_constant=_finite
+)

@@ -1,0 +1,46 @@
+"""Client certificates, known by their thumbprint (RFC 8705 section 3.1)."""
+
+import base64
+from dataclasses import dataclass, field
+
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from txauth.encoding import sha256_base64url
+from txauth.keys.algorithms import UNREADABLE, InvalidKey
+from txauth.keys.public import PublicKey
+from txauth.text import decode_text
+
+_DER_LONG_SEQUENCE = (b"\x30\x81", b"\x30\x82")
+
+
+@dataclass(frozen=True, slots=True)
+class Certificate:
+    """A certificate stands for its key alone: its issuer and dates are the TLS layer's concern."""
+
+    thumbprint: str
+    der: bytes = field(repr=False)
+    pem: str = field(repr=False)
+    public_key: PublicKey = field(repr=False)
+
+    @classmethod
+    def parse(cls, data: str | bytes) -> "Certificate":
+        """Read PEM (the leaf of a chain), DER or base64 DER."""
+        try:
+            certificate = _load(data)
+            key = certificate.public_key()
+        except (*UNREADABLE, x509.InvalidVersion):
+            raise InvalidKey("not an X.509 certificate in PEM, DER or base64 DER") from None
+        der = certificate.public_bytes(Encoding.DER)
+        pem = certificate.public_bytes(Encoding.PEM).decode("ascii")
+        return cls(sha256_base64url(der), der, pem, PublicKey(key))
+
+
+def _load(data: str | bytes) -> x509.Certificate:
+    if isinstance(data, bytes):
+        if data.startswith(_DER_LONG_SEQUENCE):
+            return x509.load_der_x509_certificate(data)
+        data = decode_text(data)
+    if "-----BEGIN" in data:
+        return x509.load_pem_x509_certificates(data.encode())[0]
+    return x509.load_der_x509_certificate(base64.b64decode("".join(data.split()), validate=True))

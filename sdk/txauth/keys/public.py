@@ -1,0 +1,117 @@
+"""Public keys, known by their thumbprint."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, cast
+
+from cryptography.hazmat.primitives.serialization import load_pem_public_key
+from jwcrypto.jwk import JWK
+
+from txauth.keys import algorithms
+from txauth.keys.algorithms import ALGORITHMS, EDWARDS, UNREADABLE, InvalidKey
+from txauth.text import decode_text
+
+MEMBERS = {"EC": ("crv", "x", "y"), "OKP": ("crv", "x"), "RSA": ("n", "e")}
+_PRIVATE_MEMBERS = frozenset({"d", "p", "q", "dp", "dq", "qi", "oth", "k"})
+_JWK_CURVES = {"EC": ("P-256", "P-384", "P-521"), "OKP": ("Ed25519",)}
+_LONGEST_MEMBER = 2048  # An 8192-bit modulus takes 1366 characters.
+_LONGEST_KID = 4096  # A did:jwk URL holds a whole key.
+
+
+class PublicKey:
+    """A key that passed the checks. Two are equal when their key, `kid` and `alg` are."""
+
+    __slots__ = ("_key", "_members", "alg", "algorithms", "kid", "thumbprint")
+
+    def __init__(self, key: object, *, kid: str | None = None, alg: str | None = None) -> None:
+        """Wrap a public key of the `cryptography` library."""
+        admitted = algorithms.algorithms_for(key)
+        if alg is not None and alg not in admitted:
+            raise InvalidKey(f"alg does not fit the key, which admits {', '.join(admitted)}")
+        self._key = cast(algorithms.Verifying, key)
+        # Exported afresh, so that padding or leading zeros cannot give a second thumbprint.
+        canonical = JWK.from_pyca(self._key)
+        self._members = {name: canonical[name] for name in ("kty", *MEMBERS[canonical["kty"]])}
+        self.thumbprint: str = canonical.thumbprint()
+        self.kid = kid
+        self.alg = alg
+        self.algorithms = (alg,) if alg else admitted
+
+    @staticmethod
+    def from_jwk(jwk: object) -> "PublicKey":
+        if not isinstance(jwk, Mapping):
+            raise InvalidKey("a JWK must be a JSON object")
+        kty = jwk.get("kty")
+        if kty == "oct":
+            raise InvalidKey("a symmetric key cannot prove who holds it; use an asymmetric one")
+        if not isinstance(kty, str) or kty not in MEMBERS:
+            raise InvalidKey("kty must be EC, OKP or RSA")
+        if not _PRIVATE_MEMBERS.isdisjoint(jwk):
+            raise InvalidKey("the JWK holds private members; give only the public key")
+        if jwk.get("use", "sig") != "sig":
+            raise InvalidKey('use must be "sig"')
+        operations = jwk.get("key_ops", ["verify"])
+        if not isinstance(operations, list) or "verify" not in operations:
+            raise InvalidKey('key_ops must be an array that includes "verify"')
+        kid, alg = jwk.get("kid"), jwk.get("alg")
+        if kid is not None and not (_is_text(kid, _LONGEST_KID) and kid.isprintable()):
+            raise InvalidKey(f"kid must be a string of 1 to {_LONGEST_KID} printable characters")
+        if alg is not None and alg not in ALGORITHMS:
+            raise InvalidKey(f"alg must be one of {', '.join(ALGORITHMS)}")
+        for name in MEMBERS[kty]:
+            if not _is_text(jwk.get(name), _LONGEST_MEMBER):
+                raise InvalidKey(f"{name} must be a string of 1 to {_LONGEST_MEMBER} characters")
+        return _parse(kty, tuple(jwk[name] for name in MEMBERS[kty]), kid, alg)
+
+    @staticmethod
+    def from_pem(pem: str | bytes) -> "PublicKey":
+        try:
+            text = pem if isinstance(pem, str) else decode_text(pem)
+        except ValueError as error:
+            raise InvalidKey(str(error)) from None
+        if "PRIVATE KEY-----" in text:
+            raise InvalidKey("this is a private key; give only the public key")
+        try:
+            key = load_pem_public_key(text.encode())
+        except UNREADABLE:
+            raise InvalidKey("the text is not a PEM public key") from None
+        return PublicKey(key)
+
+    @property
+    def jwk(self) -> dict[str, Any]:
+        labels = {"kid": self.kid, "alg": self.alg}
+        return self._members | {name: value for name, value in labels.items() if value}
+
+    def admits(self, alg: object) -> bool:
+        return alg in self.algorithms or (alg in EDWARDS and self.alg in EDWARDS)
+
+    def verify(self, alg: str, message: bytes, signature: bytes) -> bool:
+        """Check a signature in JOSE's format. False also if `alg` is not this key's."""
+        return self.admits(alg) and algorithms.verify(self._key, alg, message, signature)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PublicKey) and self.jwk == other.jwk
+
+    def __hash__(self) -> int:
+        return hash(self.thumbprint)
+
+    def __repr__(self) -> str:
+        return f"PublicKey(thumbprint={self.thumbprint!r}, kid={self.kid!r}, alg={self.alg!r})"
+
+
+def _is_text(value: object, longest: int) -> bool:
+    return isinstance(value, str) and 0 < len(value) <= longest
+
+
+@lru_cache(maxsize=2048)
+def _parse(kty: str, values: tuple[str, ...], kid: str | None, alg: str | None) -> PublicKey:
+    members: dict[str, Any] = dict(zip(MEMBERS[kty], values, strict=True))
+    if kty in _JWK_CURVES and members["crv"] not in _JWK_CURVES[kty]:
+        raise InvalidKey(f"crv must be {' or '.join(_JWK_CURVES[kty])} for kty {kty}")
+    try:
+        key = JWK(kty=kty, **members).get_op_key("verify")
+    except UNREADABLE:
+        if kty == "RSA":
+            raise InvalidKey("n and e are not a base64url RSA modulus and exponent") from None
+        raise InvalidKey("the coordinates are not a base64url point on the curve") from None
+    return PublicKey(key, kid=kid, alg=alg)
