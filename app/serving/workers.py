@@ -1,4 +1,4 @@
-"""Several processes on one socket. The parent serves nothing: it starts, replaces and stops them."""
+"""Several processes on one socket. The parent only starts, replaces and stops them."""
 
 import logging
 import multiprocessing

@@ -1,0 +1,93 @@
+"""`txauth serve`."""
+
+import errno
+import os
+import socket
+from contextlib import ExitStack, suppress
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+import click
+
+from app.cli.options import with_settings
+from app.config import Settings
+
+DEFAULT_PORT = 8400
+
+
+@click.command()
+@click.option("--host", help="The address to listen on.  [default: loopback]")
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    help=f"0 takes a free one.  [default: that of a loopback public_url, else {DEFAULT_PORT}]",
+)
+@click.option("--workers", type=click.IntRange(1), default=1, help="How many processes serve.")
+@with_settings
+def serve(settings: Settings, host: str | None, port: int | None, workers: int) -> None:
+    """Run the server."""
+    # Late, so that the other commands start without the server's libraries.
+    from app.application import create_app, prepare
+    from app.operations import logs
+    from app.serving.server import Server
+    from app.serving.tls import server_context
+    from app.serving.workers import shared_metrics, supervise
+
+    if workers > 1 and not hasattr(os, "fork"):
+        raise click.UsageError("this system cannot run more than one worker")
+    logs.configure()
+    _allow_many_connections()
+    with ExitStack() as stack:
+        if workers > 1 and settings.metrics.enabled:
+            stack.enter_context(shared_metrics())
+        scheme = "https" if server_context(settings) else "http"
+        prepare(settings)
+        usual_host, usual_port = _usual_address(settings)
+        sock = stack.enter_context(_bind(host or usual_host, usual_port if port is None else port))
+        host, port = sock.getsockname()[:2]
+        if "public_url" not in settings.model_fields_set:
+            settings = settings.model_copy(update={"public_url": f"{scheme}://localhost:{port}"})
+        shown = f"[{host}]" if sock.family == socket.AF_INET6 else host
+        # Standard output is the audit log's.
+        click.echo(f"Listening on {scheme}://{shown}:{port} as {settings.public_url}", err=True)
+        parent = os.getpid() if workers > 1 else None
+
+        def work() -> None:
+            Server(create_app(settings), settings, parent).run([sock])
+
+        if workers == 1:
+            work()
+        elif not supervise(workers, sock, work):
+            raise click.ClickException("a worker could not start; the cause is logged above")
+
+
+def _usual_address(settings: Settings) -> tuple[str, int]:
+    url = urlsplit(settings.public_url)
+    host = "127.0.0.1" if url.hostname == "localhost" else url.hostname or ""
+    # An https URL without [tls] is a proxy's, and so is its port.
+    if url.scheme == "http" or settings.tls:
+        with suppress(ValueError):
+            if ip_address(host).is_loopback:
+                return host, url.port or (443 if url.scheme == "https" else 80)
+    return "127.0.0.1", DEFAULT_PORT
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    from app.serving import listen
+
+    try:
+        return listen(host, port)
+    except (OSError, TypeError) as error:  # A name that IDNA cannot encode is a TypeError.
+        cause = str(error)
+        if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
+            cause = "the port is in use; stop what holds it, or pass another --port"
+        raise click.ClickException(f"cannot listen on {host} port {port}: {cause}") from None
+
+
+def _allow_many_connections() -> None:
+    """The usual soft limit of 1024 open files is less than a busy server has connections."""
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
