@@ -1,0 +1,66 @@
+"""`txauth key`."""
+
+import asyncio
+import json
+from pathlib import Path
+
+import click
+
+from app.cli.options import with_settings
+from app.config import Settings
+from txauth.keys import ALGORITHMS, PrivateKey, PublicKey
+
+
+def key_files(name: Path) -> tuple[Path, Path]:
+    """The public file and the private one."""
+    return Path(f"{name}.jwk.json"), Path(f"{name}.private.jwk.json")
+
+
+def refuse_to_overwrite(*paths: Path) -> None:
+    for path in paths:
+        if path.exists() or path.is_symlink():
+            raise click.ClickException(f"{path} exists already, and nothing was written")
+
+
+def write_key_pair(name: Path, alg: str = "ES256") -> PublicKey:
+    public, private = key_files(name)
+    refuse_to_overwrite(public, private)
+    pair = PrivateKey.generate(alg)
+    try:
+        pair.save(private)
+        public.write_text(json.dumps(pair.public.jwk, indent=2) + "\n")
+    except OSError as error:
+        raise click.ClickException(f"cannot write {error.filename}: {error.strerror}") from None
+    return pair.public
+
+
+@click.group()
+def key() -> None:
+    """Make a key for a client, or rotate the server's own."""
+
+
+@key.command()
+@click.argument("name", type=click.Path(path_type=Path))
+@click.option("--alg", type=click.Choice(ALGORITHMS), default="ES256", show_default=True)
+def new(name: Path, alg: str) -> None:
+    """Write NAME.jwk.json and NAME.private.jwk.json."""
+    thumbprint = write_key_pair(name, alg).thumbprint
+    public, private = key_files(name)
+    click.echo(f"Wrote {private}, for its owner alone, and {public}. Thumbprint: {thumbprint}")
+    click.echo("To register it, add to txauth.toml:\n")
+    click.echo(f"[clients.{json.dumps(name.name) if '.' in name.name else name.name}]")
+    click.echo(f"key = {json.dumps(public.as_posix())}\nfresh_proofs = true")
+
+
+@key.command()
+@with_settings
+def rotate(settings: Settings) -> None:
+    """Sign JWTs with a new key from now on, on every node."""
+    from app.services import open_services
+
+    async def run() -> PublicKey:
+        async with open_services(settings) as services:
+            return await services.keyring.rotate()
+
+    kid = asyncio.run(run()).kid
+    click.echo(f"Signing with {kid}. The old key stays published until its tokens expire.")
