@@ -1,0 +1,78 @@
+"""The JOSE members that tie a signature to one request, one moment and one token."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from txauth.encoding import sha256_base64url
+from txauth.keys import PrivateKey
+from txauth.proofs.proof import Proof, ProofError, fresh_proof, new_nonce
+from txauth.proofs.request import HttpRequest
+
+MEMBERS = ("created", "nonce", "htm", "uri", "ath")
+
+_ORIGIN = re.compile(r"(https?)://([^/?#]*)", re.IGNORECASE | re.ASCII)
+
+
+def binding_header(
+    request: HttpRequest, key: PrivateKey, now: float, token: str | None
+) -> dict[str, Any]:
+    return {
+        "kid": key.kid,
+        "created": int(now),
+        "nonce": new_nonce(),
+        "htm": request.method,
+        "uri": request.url,
+        **token_member(token),
+    }
+
+
+def token_member(token: str | None) -> dict[str, str]:
+    return {} if token is None else {"ath": sha256_base64url(token.encode(errors="replace"))}
+
+
+def check_binding(
+    header: Mapping[str, Any],
+    request: HttpRequest,
+    now: float,
+    token: str | None,
+    required: Sequence[str],
+) -> Proof:
+    """Enforce every member that is there, and demand the required ones."""
+    require(header, required)
+    if header.get("htm", request.method) != request.method:
+        raise ProofError("the proof's htm is not the request's method")
+    if "uri" in header and not same_uri(header["uri"], request.url):
+        shown = request.url.partition("?")[0]
+        raise ProofError(f"the proof's uri is not the request's, {shown} with any query")
+    check_token(header, token)
+    if "created" in header:
+        return fresh_proof(header["created"], header.get("nonce"), now)
+    if "nonce" in header:
+        # Such a nonce would have to be remembered for ever.
+        raise ProofError("a proof with a nonce must have created")
+    return Proof(None, now)
+
+
+def require(members: Mapping[str, Any], names: Sequence[str]) -> None:
+    if missing := [name for name in names if members.get(name) is None]:
+        raise ProofError(f"the proof must have {', '.join(missing)}")
+
+
+def check_token(members: Mapping[str, Any], token: str | None) -> None:
+    if token is not None and members.get("ath") != token_member(token)["ath"]:
+        raise ProofError("the proof's ath must be the base64url SHA-256 hash of the access token")
+
+
+def same_uri(signed: object, actual: str) -> bool:
+    """Equal but for what an HTTP client drops on the way; the path and query must be exact."""
+    return signed == actual or (isinstance(signed, str) and _as_sent(signed) == _as_sent(actual))
+
+
+def _as_sent(uri: str) -> str:
+    match = _ORIGIN.match(uri)
+    if match is None:
+        return uri
+    scheme, rest = match[1].lower(), uri[match.end() :]
+    host = match[2].lower().removesuffix(":443" if scheme == "https" else ":80")
+    return f"{scheme}://{host}/{rest.removeprefix('/')}"

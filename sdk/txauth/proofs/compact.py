@@ -1,0 +1,117 @@
+"""The compact serialization (RFC 7515 section 7.1), for proofs and for JWTs.
+
+Signatures go straight to a cached key, which takes under half the time of a JOSE library's objects.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from txauth.encoding import from_base64url, from_json_object, to_base64url, to_json
+from txauth.keys import PrivateKey, PublicKey
+from txauth.proofs.proof import FalseSignature, ProofError
+
+_LONGEST_HEADER = 16384
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Jws:
+    """A JWS that has been read but not verified."""
+
+    header: dict[str, Any]
+    payload: bytes
+    signature: bytes
+    encoded_header: str
+
+    @property
+    def typ(self) -> str | None:
+        """In lower case and without `application/`, which mean nothing (RFC 7515 4.1.9)."""
+        typ: str | None = self.header.get("typ")
+        return None if typ is None else typ.lower().removeprefix("application/")
+
+    def verify(self, key: PublicKey, detached: bytes | None = None) -> None:
+        alg = self.header["alg"]
+        if not key.admits(alg):
+            raise FalseSignature(f"the JWS's alg must be the key's: {' or '.join(key.algorithms)}")
+        payload = self.payload if detached is None else detached
+        message = _signing_input(self.header, self.encoded_header, payload)
+        if not key.verify(alg, message, self.signature):
+            raise FalseSignature("the signature is not this key's, or what it signed has changed")
+
+
+def read_jws(text: str, understood: Collection[str] = ()) -> Jws:
+    """`understood` names the header members, beyond RFC 7515's, that the caller will enforce."""
+    segments = text.split(".", 3)
+    if len(segments) != 3:
+        raise ProofError("a compact JWS must have three segments")
+    if len(segments[0]) > _LONGEST_HEADER:
+        raise ProofError(f"the JWS header is longer than {_LONGEST_HEADER} characters")
+    try:
+        raw_header, payload, signature = map(from_base64url, segments)
+    except ValueError:
+        raise ProofError("the JWS's segments must be unpadded base64url") from None
+    try:
+        header = from_json_object(raw_header)
+    except ValueError:
+        raise ProofError("the JWS header must be a JSON object with no repeated member") from None
+    _check_header(header, understood)
+    return Jws(header, payload, signature, segments[0])
+
+
+def _check_header(header: dict[str, Any], understood: Collection[str]) -> None:
+    if not isinstance(header.get("alg"), str):
+        raise ProofError("the JWS header must have alg, a string")
+    for name in ("typ", "kid"):
+        if not isinstance(header.get(name, ""), str):
+            raise ProofError(f"the JWS header's {name} must be a string")
+    if "b64" in header and not ("b64" in understood and isinstance(header["b64"], bool)):
+        raise ProofError("the JWS header's b64 is not a boolean, or has no place in this JWS")
+    if "crit" in header:  # RFC 7515 section 4.1.11
+        critical = header["crit"]
+        if not isinstance(critical, list) or not critical:
+            raise ProofError("the JWS header's crit must be an array of names")
+        if not all(isinstance(n, str) and n in understood and n in header for n in critical):
+            raise ProofError("the JWS header's crit names a member that is absent or unknown")
+
+
+def sign_jws(
+    header: Mapping[str, Any], payload: bytes, key: PrivateKey, *, detach: bool = False
+) -> str:
+    encoded_header = to_base64url(to_json({"alg": key.alg, **header}))
+    signature = key.sign(_signing_input(header, encoded_header, payload))
+    return f"{encoded_header}.{'' if detach else to_base64url(payload)}.{to_base64url(signature)}"
+
+
+def _signing_input(header: Mapping[str, Any], encoded_header: str, payload: bytes) -> bytes:
+    if header.get("b64", True):  # RFC 7797 section 3
+        payload = to_base64url(payload).encode()
+    return encoded_header.encode() + b"." + payload
+
+
+@dataclass(frozen=True, slots=True)
+class Jwt:
+    """Nothing in it can be trusted before `verify`, and the claims are the caller's to check."""
+
+    header: dict[str, Any]
+    claims: dict[str, Any] = field(repr=False)
+    _jws: Jws = field(repr=False)
+
+    @property
+    def typ(self) -> str | None:
+        return self._jws.typ
+
+    def verify(self, key: PublicKey) -> None:
+        self._jws.verify(key)
+
+
+def read_jwt(token: str) -> Jwt:
+    jws = read_jws(token)
+    try:
+        return Jwt(jws.header, from_json_object(jws.payload), jws)
+    except ValueError:
+        raise ProofError("the JWT's claims must be a JSON object with no repeated member") from None
+
+
+def sign_jwt(claims: Mapping[str, Any], key: PrivateKey, *, typ: str | None = None) -> str:
+    header = {"kid": key.kid} if typ is None else {"kid": key.kid, "typ": typ}
+    return sign_jws(header, to_json(dict(claims)), key)

@@ -1,0 +1,57 @@
+"""OAuth's proof, DPoP (RFC 9449). It carries its own key and does not cover the body."""
+
+import re
+
+from txauth.encoding import to_json
+from txauth.keys import InvalidKey, PrivateKey, PublicKey
+from txauth.proofs.binding import check_token, require, same_uri, token_member
+from txauth.proofs.compact import read_jwt, sign_jws
+from txauth.proofs.proof import Proof, ProofError, fresh_proof, new_nonce
+from txauth.proofs.request import HttpRequest
+
+HEADER = "DPoP"
+_TYPE = "dpop+jwt"
+
+
+def verify_dpop(
+    request: HttpRequest, *, now: float, token: str | None = None
+) -> tuple[PublicKey, Proof]:
+    """The checks of section 4.3. The proof's nonce is its `jti`."""
+    values = request.all_headers(HEADER)
+    if len(values) != 1:
+        raise ProofError(f"the request must have exactly one {HEADER} header")
+    jwt = read_jwt(values[0].strip())
+    if jwt.typ != _TYPE:
+        raise ProofError(f"the proof's typ must be {_TYPE}")
+    try:
+        key = PublicKey.from_jwk(jwt.header.get("jwk"))
+    except InvalidKey as error:
+        raise ProofError(f"the proof's jwk is refused: {error}") from None
+    jwt.verify(key)
+    claims = jwt.claims
+    require(claims, ("jti", "htm", "htu", "iat"))
+    if claims["htm"] != request.method:
+        raise ProofError("the proof's htm is not the request's method")
+    target = _without_query(request.url)
+    if not (isinstance(claims["htu"], str) and same_uri(_without_query(claims["htu"]), target)):
+        raise ProofError(f"the proof's htu is not {target}")
+    check_token(claims, token)
+    return key, fresh_proof(claims["iat"], claims["jti"], now)
+
+
+def sign_dpop(
+    request: HttpRequest, key: PrivateKey, *, now: float, token: str | None = None
+) -> HttpRequest:
+    claims = {
+        "jti": new_nonce(),
+        "htm": request.method,
+        "htu": _without_query(request.url),
+        "iat": int(now),
+        **token_member(token),
+    }
+    proof = sign_jws({"typ": _TYPE, "jwk": key.public.jwk}, to_json(claims), key)
+    return request.setting(HEADER, proof)
+
+
+def _without_query(url: str) -> str:
+    return re.split("[?#]", url, maxsplit=1)[0]

@@ -1,0 +1,202 @@
+"""HTTP Message Signatures as GNAP profiles them (RFC 9635 section 7.3.1).
+
+`signature_base` is imported where it is used, so that only those who speak this method pay for
+loading its library.
+"""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+from txauth.keys import PrivateKey, PublicKey
+from txauth.proofs.proof import (
+    FalseSignature,
+    ForeignSignature,
+    Proof,
+    ProofError,
+    check_key_id,
+    first_acceptable,
+    fresh_proof,
+    new_nonce,
+)
+from txauth.proofs.request import HttpRequest
+
+# RFC 9421's names for the JOSE algorithms that it shares.
+ALGORITHMS = {
+    "ecdsa-p256-sha256": "ES256",
+    "ecdsa-p384-sha384": "ES384",
+    "ed25519": "EdDSA",
+    "rsa-pss-sha512": "PS512",
+    "rsa-v1_5-sha256": "RS256",
+}
+DIGESTS = {"sha-256": hashlib.sha256, "sha-512": hashlib.sha512}
+
+_Components = Sequence[tuple[str, dict[str, Any]]]
+
+
+def verify_httpsig(
+    request: HttpRequest,
+    key: PublicKey,
+    *,
+    now: float,
+    token: str | None = None,
+    algorithm: str | None = None,
+    digest: str | None = None,
+) -> Proof:
+    """`algorithm` and `digest` are the `alg` and `content-digest-alg` of the object form."""
+    _check_content(request, token, digest)
+    return _find(request, key, now, algorithm, "gnap", _required(request, token))[1]
+
+
+def verify_httpsig_rotation(
+    request: HttpRequest,
+    old_key: PublicKey,
+    new_key: PublicKey,
+    *,
+    now: float,
+    token: str | None,
+    algorithm: str | None,
+    digest: str | None,
+) -> tuple[Proof, Proof]:
+    """The new key's signature must cover the old key's (section 7.3.1.1)."""
+    _check_content(request, token, digest)
+    required = _required(request, token)
+    label, old = _find(request, old_key, now, algorithm, "gnap", required)
+    _, new = _find(request, new_key, now, algorithm, "gnap-rotate", [*required, *_signed(label)])
+    return old, new
+
+
+def sign_httpsig(
+    request: HttpRequest, key: PrivateKey, *, now: float, token: str | None = None
+) -> HttpRequest:
+    return _sign(request, key, now, token, "gnap")[1]
+
+
+def sign_httpsig_rotation(
+    request: HttpRequest, old_key: PrivateKey, new_key: PrivateKey, *, now: float, token: str | None
+) -> HttpRequest:
+    label, request = _sign(request, old_key, now, token, "gnap")
+    return _sign(request, new_key, now, token, "gnap-rotate", _signed(label))[1]
+
+
+def _required(request: HttpRequest, token: str | None) -> _Components:
+    names = ["@method", "@target-uri"]
+    if request.body:
+        names.append("content-digest")
+    if token is not None:
+        names.append("authorization")
+    return [(name, {}) for name in names]
+
+
+def _signed(label: str) -> _Components:
+    return [("signature", {"key": label}), ("signature-input", {"key": label})]
+
+
+def _check_content(request: HttpRequest, token: str | None, digest: str | None) -> None:
+    """A signature covers only headers: these tie them to the token and to the body."""
+    from txauth.proofs.signature_base import dictionary
+
+    if token is not None and (request.header("Authorization") or "").split()[1:] != [token]:
+        raise ProofError("the Authorization header does not carry the access token")
+    if request.header("Signature-Input") is None:
+        raise ProofError("the request has no Signature-Input header")
+    # Checked with no body too, or the body could be cut from a signed request.
+    if not request.body and request.header("Content-Digest") is None:
+        return
+    sent = dictionary(request, "Content-Digest")
+    known = [name for name in sent if name in DIGESTS]
+    if not known or (digest is not None and digest not in known):
+        wanted = digest if digest in DIGESTS else " or ".join(DIGESTS)
+        raise ProofError(f"Content-Digest and content-digest-alg must use {wanted}")
+    if any(sent[name][0] != DIGESTS[name](request.body).digest() for name in known):
+        raise ProofError("Content-Digest is not the digest of the body")
+
+
+def _algorithms(key: PublicKey, algorithm: str | None) -> Sequence[str]:
+    if algorithm is None:
+        return key.algorithms
+    if not key.admits(ALGORITHMS.get(algorithm)):
+        raise ProofError("the proof's alg is unknown or does not fit the key")
+    return [ALGORITHMS[algorithm]]
+
+
+def _find(
+    request: HttpRequest,
+    key: PublicKey,
+    now: float,
+    algorithm: str | None,
+    tag: str,
+    required: _Components,
+) -> tuple[str, Proof]:
+    """The label and the proof of the first signature that meets every requirement."""
+    from txauth.proofs.signature_base import dictionary, signature_base
+
+    algorithms = _algorithms(key, algorithm)
+    inputs, signatures = dictionary(request, "Signature-Input"), dictionary(request, "Signature")
+
+    def check(label: str) -> tuple[str, Proof]:
+        components, parameters = inputs[label]
+        signature = signatures[label][0] if label in signatures else None
+        if parameters.get("tag") != tag:
+            raise ForeignSignature(f'the signature must have tag="{tag}"')
+        check_key_id(parameters.get("keyid"), key, "keyid")
+        if not isinstance(components, list) or not isinstance(signature, bytes):
+            raise ProofError("each label needs a list in Signature-Input and bytes in Signature")
+        if missing := [each[0] for each in required if each not in components]:
+            raise ProofError(f"the signature must cover {', '.join(missing)}")
+        proof = _check_parameters(parameters, now)
+        base, _ = signature_base(request, components, parameters)
+        if not any(key.verify(alg, base, signature) for alg in algorithms):
+            raise FalseSignature(
+                "the signature is not this key's, or what it signed has changed; "
+                f"the target URI is {request.url.partition('?')[0]} with any query"
+            )
+        return label, proof
+
+    return first_acceptable(inputs, check)
+
+
+def _check_parameters(parameters: dict[str, Any], now: float) -> Proof:
+    if "alg" in parameters:
+        raise ProofError("the signature must have no alg parameter: the key decides the algorithm")
+    if "created" not in parameters:
+        raise ProofError("the signature must have created")
+    expires = parameters.get("expires")
+    if expires is not None and not (isinstance(expires, int) and now <= expires):
+        raise ProofError("the signature has expired")
+    return fresh_proof(parameters["created"], parameters.get("nonce"), now)
+
+
+def _sign(
+    request: HttpRequest,
+    key: PrivateKey,
+    now: float,
+    token: str | None,
+    tag: str,
+    also: _Components = (),
+) -> tuple[str, HttpRequest]:
+    from txauth.proofs.signature_base import dictionary, signature_base
+
+    if request.body and request.header("Content-Digest") is None:
+        digest = _byte_sequence(hashlib.sha256(request.body).digest())
+        request = request.adding("Content-Digest", f"sha-256={digest}")
+    if token is not None and request.header("Authorization") is None:
+        request = request.adding("Authorization", f"GNAP {token}")
+    components = [*_required(request, token), *also]
+    if request.body and request.header("Content-Type") is not None:
+        components.append(("content-type", {}))
+    parameters = {"created": int(now), "keyid": key.kid, "nonce": new_nonce(), "tag": tag}
+    base, signature_input = signature_base(request, components, parameters)
+
+    taken = dictionary(request, "Signature-Input") if request.header("Signature-Input") else {}
+    label = next(f"sig{n}" for n in range(1, len(taken) + 2) if f"sig{n}" not in taken)
+    members = {"Signature-Input": signature_input, "Signature": _byte_sequence(key.sign(base))}
+    for name, member in members.items():
+        lines = [*request.all_headers(name), f"{label}={member}"]
+        request = request.setting(name, ", ".join(lines))
+    return label, request
+
+
+def _byte_sequence(data: bytes) -> str:
+    return f":{base64.b64encode(data).decode()}:"

@@ -1,0 +1,48 @@
+"""The Transactional Authorization draft's proof: a detached JWS over the body, in a header."""
+
+from txauth.keys import PrivateKey, PublicKey
+from txauth.proofs.binding import MEMBERS, binding_header, check_binding, require
+from txauth.proofs.compact import read_jws, sign_jws
+from txauth.proofs.proof import Proof, ProofError, check_key_id, first_acceptable
+from txauth.proofs.request import HttpRequest
+
+HEADER = "JWS-Signature"
+
+_UNDERSTOOD = ("b64", *MEMBERS)
+_FRESH = ("created", "nonce", "htm", "uri")
+# The draft names no typ. These say only "this is a JWS", and so belong to no other protocol.
+_TYPES = (None, "jose", "jws", "jws-signature")
+
+
+def verify_jws_signature(
+    request: HttpRequest,
+    key: PublicKey,
+    *,
+    now: float,
+    token: str | None = None,
+    fresh: bool = False,
+) -> Proof:
+    """With `fresh`, refuse the draft's bare form, which anyone who saw it can replay."""
+
+    def check(signature: str) -> Proof:
+        jws = read_jws(signature.strip(" \t"), _UNDERSTOOD)
+        require(jws.header, ["kid"])
+        check_key_id(jws.header["kid"], key)
+        if jws.payload:
+            raise ProofError(f"the JWS in {HEADER} must be detached, with an empty middle segment")
+        if jws.typ not in _TYPES:
+            raise ProofError(f"the JWS in {HEADER} has another protocol's typ; leave typ out")
+        jws.verify(key, detached=request.body)
+        return check_binding(jws.header, request, now, token, _FRESH if fresh else ())
+
+    signatures = request.header(HEADER)
+    if signatures is None:
+        raise ProofError(f"the request has no {HEADER} header")
+    return first_acceptable(signatures.split(","), check)
+
+
+def sign_jws_signature(
+    request: HttpRequest, key: PrivateKey, *, now: float, token: str | None = None
+) -> HttpRequest:
+    header = {"b64": False, "crit": ["b64"], **binding_header(request, key, now, token)}
+    return request.adding(HEADER, sign_jws(header, request.body, key, detach=True))

@@ -1,0 +1,78 @@
+"""What we take from http-message-signatures: its field parsing and its signature base.
+
+Its verifier reads the ambient clock, lacks PS256 and gives up at the first bad signature, so the
+policy is in `httpsig` and the keys are ours.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import http_sf
+from http_message_signatures import HTTPSignatureComponentResolver
+from http_message_signatures.signatures import HTTPSignatureHandler
+from http_sf.compat import Item
+
+from txauth.proofs.proof import ProofError
+from txauth.proofs.request import HttpRequest
+
+# A component's name and parameters, as http_sf parses them.
+Component = tuple[Any, dict[str, Any]]
+
+_LONGEST_FIELD = 16384
+
+
+class _Headers(NamedTuple):
+    lines: Sequence[tuple[str, str]]
+
+    def items(self) -> Sequence[tuple[str, str]]:
+        return self.lines
+
+
+class _Message(NamedTuple):
+    method: str
+    url: str
+    headers: _Headers
+
+
+class _Builder(HTTPSignatureHandler):
+    def __init__(self) -> None:
+        self.component_resolver_class = HTTPSignatureComponentResolver
+
+    def build(
+        self, message: _Message, components: Sequence[Component], parameters: Mapping[str, Any]
+    ) -> tuple[bytes, str]:
+        items = []
+        for name, component_parameters in components:
+            items.append(Item(name))
+            items[-1].params.update(component_parameters)
+        base, _, lines = self._build_signature_base(
+            message, covered_component_ids=items, signature_params=dict(parameters)
+        )
+        return base.encode(), lines['"@signature-params"']
+
+
+def signature_base(
+    request: HttpRequest, components: Sequence[Component], parameters: Mapping[str, Any]
+) -> tuple[bytes, str]:
+    """The bytes to sign (RFC 9421 section 2.5), and the member of Signature-Input for them."""
+    message = _Message(request.method, request.url, _Headers(request.headers))
+    try:
+        return _Builder().build(message, components, parameters)
+    except Exception:  # The library lets assertions and type errors out on odd components.
+        raise ProofError(
+            "the signature covers a component that is missing, repeated or malformed"
+        ) from None
+
+
+def dictionary(request: HttpRequest, name: str) -> dict[str, Any]:
+    """A structured field's members, each as its value and its parameters."""
+    value = request.header(name)
+    if not value:
+        raise ProofError(f"the request has no {name} header")
+    if len(value) > _LONGEST_FIELD:
+        raise ProofError(f"the {name} header is longer than {_LONGEST_FIELD} characters")
+    try:
+        members: Any = http_sf.parse(value.encode("ascii"), tltype="dictionary")
+    except Exception:  # Likewise on dates and numbers out of range.
+        raise ProofError(f"the {name} header is not a structured dictionary") from None
+    return dict(members)
