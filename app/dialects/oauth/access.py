@@ -1,0 +1,77 @@
+"""`scope`, `authorization_details` and `resource`: what a request asks for."""
+
+from collections.abc import Sequence
+
+from app.dialects.oauth.clients import Registration
+from app.dialects.oauth.errors import OAuthError
+from app.dialects.rich_access import read_details
+from app.errors import Problem, Refusal
+from app.grants.catalog import IDENTITY_SCOPES
+from app.grants.details import shown
+from app.grants.messages import Narrowing
+from app.grants.rights import UNLABELLED, Asked, Right
+from app.grants.stand_ins import check_count
+from app.services import Services
+from app.web.bodies import Form, parse_json
+
+DETAILS = "authorization_details"
+_ABOUT_RIGHTS = (Problem.UNKNOWN_TYPE, Problem.INVALID_RIGHT, Problem.BEYOND_GRANT)
+
+
+class Access:
+    def __init__(self, services: Services, form: Form) -> None:
+        self._services = services
+        self._catalog = services.registry.catalog
+        names = dict.fromkeys((form.get("scope") or "").split())
+        self.scopes = [Asked(name, f"scope[{index}]") for index, name in enumerate(names)]
+        self.details: list[Asked] = []
+        self.as_object = False
+        if (text := form.get(DETAILS)) is not None:
+            try:
+                value = parse_json(text, name=DETAILS)
+                self.as_object = isinstance(value, dict)
+                self.details = read_details(value, DETAILS)
+            except Refusal as refusal:
+                raise OAuthError(self.details_error, refusal.hint) from None
+        check_count([*self.scopes, *self.details])
+        self.targets = [self._target(resource) for resource in dict.fromkeys(form.all("resource"))]
+
+    @property
+    def details_error(self) -> str:
+        # Section 4 of the draft, and section 5 of RFC 9396.
+        return "invalid_scope" if self.as_object else "invalid_authorization_details"
+
+    async def rights(self, asker: Registration, targets: Sequence[str]) -> list[Right]:
+        """Scopes and details, merged. With `targets`, each must belong to one of those servers."""
+        identity = [name for asked in self.scopes if (name := self._identity_scope(asked))]
+        asked = [scope for scope in self.scopes if scope.value not in identity] + self.details
+        if not asked and not identity:
+            raise OAuthError("invalid_scope", f"ask for something, in scope or {DETAILS}")
+        try:
+            rights = await self._services.engine.stand_ins.rights(asked, asker.client, targets)
+        except Refusal as refusal:
+            raise self.renamed(refusal) from None
+        if asker.types is not None:
+            for type_name in (d["type"] for r in rights if not r.reference for d in r.details):
+                if type_name not in asker.types:
+                    hint = f"{DETAILS}: the client did not register the type {shown(type_name)}"
+                    raise OAuthError(self.details_error, hint)
+        return rights + [self._catalog.identity(name, (UNLABELLED,)) for name in identity]
+
+    def narrowing(self, *, by_scope: bool) -> Narrowing:
+        return Narrowing(self.targets, self.scopes + self.details if by_scope else self.details)
+
+    def renamed(self, refusal: Refusal) -> Refusal:
+        """The engine's refusal, under the name that the details' own specification gives it."""
+        if refusal.problem in _ABOUT_RIGHTS and refusal.hint.startswith(DETAILS):
+            return OAuthError(self.details_error, refusal.hint)
+        return refusal
+
+    def _identity_scope(self, asked: Asked) -> str | None:
+        name = str(asked.value)
+        return name if name in IDENTITY_SCOPES and not self._catalog.knows(name) else None
+
+    def _target(self, resource: str) -> str:
+        if "#" in resource:  # RFC 8707, 2
+            raise Refusal(Problem.INVALID_TARGET, "resource must not have a fragment")
+        return self._catalog.target(resource, "resource")

@@ -1,0 +1,59 @@
+"""JWTs that a client signs: assertions (RFC 7523) and request objects (RFC 9101)."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any
+
+from app.dialects.oauth.clients import Registration
+from app.errors import Problem, Refusal
+from app.web.bodies import parse_object, validate
+from schemas.oauth import JwtClaims
+from txauth.encoding import from_base64url
+from txauth.keys import PublicKey
+from txauth.proofs import ProofError
+from txauth.proofs.compact import read_jwt
+
+CLOCK_SKEW = 60
+
+
+class ClientJwt:
+    """Raises a Refusal whose hint the caller puts under the parameter's name."""
+
+    def __init__(self, token: str, own_type: str) -> None:
+        try:
+            self._jwt = read_jwt(token)
+        except ProofError as error:
+            raise _refusal(str(error)) from None
+        # RFC 8725, 3.11: what was signed for another purpose does not count here.
+        if self._jwt.typ not in (None, "jwt", own_type):
+            raise _refusal(f"typ must be JWT or {own_type}")
+        # Its members may be stored, so they are held to the limits of a body.
+        payload = from_base64url(token.split(".")[1])
+        self.members: dict[str, Any] = parse_object(payload, name="the payload")
+        self.claims = validate(JwtClaims, self.members)
+
+    def verify(self, signer: Registration, audiences: Collection[str], now: float) -> PublicKey:
+        """Returns the client's key that signed it."""
+        key, claims = self._signing_key(signer), self.claims
+        if claims.iss != signer.client.id:
+            raise _refusal("iss must be the client_id")
+        named = [claims.aud] if isinstance(claims.aud, str) else claims.aud
+        # Any other audience could replay it here.
+        if not named or any(audience not in audiences for audience in named):
+            raise _refusal("aud must be this server's issuer, and nothing else")
+        if claims.exp is not None and now >= claims.exp + CLOCK_SKEW:
+            raise _refusal("it has expired")
+        if max(claims.nbf or 0, claims.iat or 0) > now + CLOCK_SKEW:
+            raise _refusal("nbf or iat is in the future")
+        return key
+
+    def _signing_key(self, signer: Registration) -> PublicKey:
+        for key in signer.keys:
+            with suppress(ProofError):
+                self._jwt.verify(key)
+                return key
+        raise _refusal("it is not signed with the client's registered key")
+
+
+def _refusal(cause: str) -> Refusal:
+    return Refusal(Problem.MALFORMED, cause)

@@ -1,0 +1,58 @@
+"""Authorization server metadata (RFC 8414), which is also the OpenID configuration."""
+
+from typing import Any, get_args
+
+from app.dialects.oauth.authorization_request import PROMPTS
+from app.dialects.oauth.manner import GRANT_TYPES
+from app.grants.catalog import IDENTITY_SCOPES
+from app.services import Services
+from app.signing.keyring import ALGORITHM
+from schemas.oauth import AuthenticationMethod
+from txauth.keys import ALGORITHMS
+
+
+def metadata(services: Services) -> dict[str, Any]:
+    settings, url, catalog = services.settings, services.site.url, services.registry.catalog
+    sees_certificates = bool(settings.tls or settings.proxy.client_cert_header)
+    methods = [m for m in get_args(AuthenticationMethod) if sees_certificates or "tls" not in m]
+    algorithms = list(ALGORITHMS)
+    document = {
+        "issuer": url(""),
+        "authorization_endpoint": url("/authorize"),
+        "pushed_authorization_request_endpoint": url("/par"),
+        "device_authorization_endpoint": url("/device_authorization"),
+        "token_endpoint": url("/token"),
+        "revocation_endpoint": url("/revoke"),
+        "introspection_endpoint": url("/introspect"),
+        "userinfo_endpoint": url("/userinfo"),
+        "scope_info_endpoint": url("/scope-info"),
+        "jwks_uri": url("/jwks.json"),
+        "response_types_supported": ["code"],
+        "response_modes_supported": ["query"],
+        "grant_types_supported": GRANT_TYPES,
+        "code_challenge_methods_supported": ["S256"],
+        "authorization_response_iss_parameter_supported": True,
+        "prompt_values_supported": PROMPTS,
+        "request_parameter_supported": True,
+        "request_uri_parameter_supported": False,
+        "request_object_signing_alg_values_supported": algorithms,
+        "token_endpoint_auth_methods_supported": methods,
+        "token_endpoint_auth_signing_alg_values_supported": algorithms,
+        "revocation_endpoint_auth_methods_supported": methods,
+        "revocation_endpoint_auth_signing_alg_values_supported": algorithms,
+        "introspection_endpoint_auth_methods_supported": ["client_secret_basic"],
+        "dpop_signing_alg_values_supported": algorithms,
+        "tls_client_certificate_bound_access_tokens": sees_certificates,
+        "scopes_supported": list(dict.fromkeys([*IDENTITY_SCOPES, *catalog.references])),
+        "authorization_details_types_supported": catalog.types,
+        # The names that the first draft of RFC 9396 gave.
+        "authorization_details_supported": True,
+        "authorization_data_types_supported": catalog.types,
+        "protected_resources": catalog.resources(settings.resource_servers),
+        "subject_types_supported": ["public"],
+        "id_token_signing_alg_values_supported": [ALGORITHM],
+        "claims_supported": ["sub", "auth_time", "name", "preferred_username", "email"],
+    }
+    if settings.oauth.dynamic_registration:
+        document["registration_endpoint"] = url("/register")
+    return document

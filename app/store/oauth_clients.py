@@ -1,0 +1,52 @@
+"""OAuth clients that registered themselves."""
+
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+from sqlalchemy import bindparam, select, update
+
+from app.grants.storage import Conflict
+from app.store.database import Database
+from app.store.statements import Statement, Step, insert_new
+from app.store.tables import OAuthClientRow, table_of
+
+_clients = table_of(OAuthClientRow)
+_THE_CLIENT = _clients.c.id == bindparam("client_id")
+
+_FIND = Statement(
+    select(_clients.c.document).where(_THE_CLIENT, _clients.c.expires_at > bindparam("now"))
+)
+_ADD = insert_new(_clients)
+_EXTEND = Statement(
+    update(_clients)
+    .where(_THE_CLIENT, _clients.c.expires_at < bindparam("until"))
+    .values(expires_at=bindparam("until"))
+)
+
+
+class StoredClient(Struct, frozen=True):
+    name: str | None
+    uri: str | None
+    callbacks: list[str]
+    grant_types: list[str]
+    types: list[str] | None
+    jwks: list[dict[str, Any]]
+    secret_digest: bytes | None
+
+
+class OAuthClientStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    async def find(self, client_id: str, now: float) -> StoredClient | None:
+        rows = await self._database.read(_FIND, client_id=client_id, now=now)
+        return msgspec.json.decode(rows[0][0], type=StoredClient) if rows else None
+
+    async def add(self, client_id: str, client: StoredClient, expires_at: float) -> None:
+        document = msgspec.json.encode(client).decode()
+        row = {"id": client_id, "expires_at": expires_at, "document": document}
+        await self._database.write([Step(_ADD, row, Conflict)])
+
+    async def extend(self, client_id: str, until: float) -> None:
+        await self._database.write([Step(_EXTEND, {"client_id": client_id, "until": until})])

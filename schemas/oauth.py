@@ -1,0 +1,45 @@
+"""OAuth's JSON messages: a client's JWT claims (RFC 7519) and its metadata (RFC 7591)."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+AuthenticationMethod = Literal[
+    "none",
+    "client_secret_basic",
+    "client_secret_post",
+    "private_key_jwt",
+    "self_signed_tls_client_auth",
+]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True)
+
+
+class JwtClaims(_Message):
+    iss: str
+    aud: str | list[str]
+    sub: str | None = None
+    jti: str | None = None
+    exp: float | None = None
+    nbf: float | None = None
+    iat: float | None = None
+
+
+class KeySet(_Message):
+    keys: list[dict[str, Any]] = Field(min_length=1, max_length=5)
+
+
+class ClientMetadata(_Message):
+    client_name: str | None = None
+    client_uri: str | None = None
+    redirect_uris: list[str] = Field(default=[], max_length=10)
+    grant_types: list[str] = ["authorization_code", "refresh_token"]
+    response_types: list[Literal["code"]] = ["code"]
+    token_endpoint_auth_method: AuthenticationMethod = "client_secret_basic"
+    jwks: KeySet | None = None
+    jwks_uri: str | None = None
+    # One list under two names: RFC 9396's, and that of its first draft.
+    authorization_details_types: list[str] | None = None
+    authorization_data_types: list[str] | None = None
