@@ -1,0 +1,35 @@
+"""The txauth SDK: keys, a client, and a guard for resource servers.
+
+Names load when first used, so that a program pays only for the parts that it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from txauth.client import AsyncClient, AsyncGrant, Client, Grant, GrantError, Token
+    from txauth.guard import Guard, access_of
+    from txauth.keys import Certificate, PrivateKey, PublicKey
+
+__all__ = [
+    "AsyncClient",
+    "AsyncGrant",
+    "Certificate",
+    "Client",
+    "Grant",
+    "GrantError",
+    "Guard",
+    "PrivateKey",
+    "PublicKey",
+    "Token",
+    "access_of",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'txauth' has no attribute {name!r}")
+        in_keys = name in ("Certificate", "PrivateKey", "PublicKey")
+        module = "keys" if in_keys else "guard" if name in ("Guard", "access_of") else "client"
+        return getattr(import_module(f"txauth.{module}"), name)

@@ -1,0 +1,86 @@
+"""`txauth request`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any, Literal
+
+import click
+import segno
+
+from txauth import Client, Grant, GrantError, PrivateKey
+from txauth.client.base import ClientOptions
+from txauth.client.records import Options
+
+
+@click.command()
+@click.argument("url")
+@click.argument("rights", nargs=-1, required=True, metavar="RIGHT...")
+@click.option("--dialect", type=click.Choice(["draft", "gnap"]), default="draft", show_default=True)
+@click.option(
+    "--key",
+    "key_file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A private JWK or PEM file.  [default: a key for this run only]",
+)
+@click.option("--name", default="txauth request", help="What consent calls an unregistered key.")
+@click.option("--bound", is_flag=True, help="GNAP: a token that needs proof of --key.")
+@click.option("--timeout", type=click.FloatRange(0), help="Seconds to wait for the person.")
+@click.option("--json", "as_json", is_flag=True, help="Print the token with its rights, as JSON.")
+def request(
+    url: str,
+    rights: tuple[str, ...],
+    dialect: Literal["draft", "gnap"],
+    key_file: Path | None,
+    name: str,
+    bound: bool,
+    timeout: float | None,
+    as_json: bool,
+) -> None:
+    """Get a token from the server at URL. A RIGHT is a scope's name or a JSON object."""
+    if bound and (dialect != "gnap" or key_file is None):
+        raise click.UsageError("--bound needs --dialect gnap and --key")
+    identity = ClientOptions(dialect=dialect, name=name)
+    options = Options(interact="device")
+    if dialect == "gnap":
+        options["bearer"] = not bound
+    try:
+        key = PrivateKey.load(key_file) if key_file else PrivateKey.generate()
+        with Client(url, key, **identity) as client:
+            grant = client.request([_right(text) for text in rights], **options)
+            if not grant.granted:
+                _invite(grant)
+                grant.wait(timeout)
+            token = grant.token
+    except (GrantError, ValueError, OSError) as error:
+        raise click.ClickException(_printable(str(error))) from None
+    facts = {
+        "access_token": token.value,
+        "expires_in": token.expires_at and round(token.expires_at - token.issued_at),
+        "rights": token.rights,
+        "resource": token.resource,
+        "bound": token.bound,
+    }
+    click.echo(json.dumps(facts) if as_json else _printable(token.value))
+
+
+def _right(text: str) -> Any:
+    if not text.lstrip().startswith("{"):
+        return text
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise click.BadParameter(f"{text} is not JSON: {error}", param_hint="RIGHT") from None
+
+
+def _invite(grant: Grant) -> None:
+    """On standard error, which leaves standard output to the token."""
+    url, code = _printable(grant.user_code_url or ""), _printable(grant.user_code or "")
+    segno.make_qr(url).terminal(sys.stderr, compact=True, border=2)
+    click.echo(f"\nOpen {url} and enter {click.style(code, bold=True)}", err=True)
+    click.echo("Waiting for approval…", err=True)
+
+
+def _printable(text: str) -> str:
+    """The server's words must not be able to steer the terminal."""
+    return "".join(character for character in str(text) if character.isprintable())

@@ -1,0 +1,247 @@
+"""What the sync and the async client have in common: everything but sending and sleeping."""
+
+import json
+import re
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Literal, TypedDict, Unpack
+from urllib.parse import parse_qsl
+
+import httpx
+
+from txauth.client.draft import Draft
+from txauth.client.gnap import Gnap
+from txauth.client.records import GrantError, GrantState, Json, Options, Token, Wanted
+from txauth.client.wire import Steps, Wire, exchange, protected
+from txauth.keys import Certificate, PrivateKey
+from txauth.proofs import HttpRequest
+
+TIMEOUT = 30
+# A token is refreshed this long before it expires, or at nine tenths of a short life.
+REFRESH_MARGIN = 30
+
+
+class ClientOptions(TypedDict, total=False):
+    dialect: Literal["draft", "gnap"]
+    proof: str
+    # A registered id, or an issued client handle. The key identifies a client without it.
+    client_id: str
+    name: str
+    uri: str
+    clock: Callable[[], float]
+
+
+class BaseClient:
+    def __init__(
+        self, url: str, key: PrivateKey | Certificate, **options: Unpack[ClientOptions]
+    ) -> None:
+        if unknown := options.keys() - ClientOptions.__annotations__.keys():
+            raise TypeError(f"unknown option: {', '.join(sorted(unknown))}")
+        name = options.get("dialect", "draft")
+        if name not in ("draft", "gnap"):
+            raise ValueError('dialect must be "draft" or "gnap"')
+        dialect = Draft if name == "draft" else Gnap
+        proofs = ("mtls",) if isinstance(key, Certificate) else dialect.proofs
+        proof = options.get("proof", proofs[0])
+        if proof not in proofs:
+            raise ValueError(f"with that dialect and key, proof must be {' or '.join(proofs)}")
+        display = {"name": options.get("name"), "uri": options.get("uri")}
+        self._wire = Wire(
+            protected(url).rstrip("/").removesuffix("/transaction"),
+            key,
+            proof,
+            options.get("clock", time.time),  # noqa: TID251
+            options.get("client_id"),
+            {member: value for member, value in display.items() if value},
+        )
+        self._dialect: Draft | Gnap = dialect(self._wire)
+
+    def _start(self, rights: Wanted, options: Options) -> Steps[GrantState]:
+        _check(rights, options)
+        state = GrantState()
+        yield from self._dialect.start(state, rights, options)
+        return state
+
+    def _challenged(self, response: httpx.Response) -> list[str]:
+        """The access that a resource server's GNAP challenge tells us to ask for."""
+        challenge = re.search(r"\bGNAP\s+(.*)", response.headers.get("www-authenticate", ""), re.I)
+        found = re.findall(r'(\w+)=(?:"([^"]*)"|([^\s,;]+))', challenge[1] if challenge else "")
+        members = {name: quoted or bare for name, quoted, bare in reversed(found)}
+        # RFC 9635, 9.1: else any API could send us, and our person, to a server of its choice.
+        if members.get("as_uri") != self._wire.endpoint:
+            raise GrantError("bad_challenge", "it does not name this client's server")
+        if "referrer" in members and _origin(members["referrer"]) != _origin(response.url):
+            raise GrantError("bad_challenge", "its referrer is not the API that we called")
+        if "access" not in members:
+            raise GrantError("bad_challenge", "it does not say what to ask for")
+        return [members["access"]]
+
+    @staticmethod
+    def _restored(saved: str) -> GrantState:
+        members = json.loads(saved)
+        tokens = {label: Token(**token) for label, token in members.pop("tokens").items()}
+        return GrantState(**members, tokens=tokens)
+
+
+class BaseGrant:
+    def __init__(self, client: BaseClient, state: GrantState) -> None:
+        self._wire = client._wire
+        self._dialect = client._dialect
+        self._state = state
+        self._rotated_keys: dict[str, PrivateKey] = {}
+
+    @property
+    def interaction_url(self) -> str | None:
+        return self._state.interaction_url
+
+    @property
+    def user_code(self) -> str | None:
+        return self._state.user_code
+
+    @property
+    def user_code_url(self) -> str | None:
+        return self._state.user_code_url
+
+    @property
+    def granted(self) -> bool:
+        return self._state.granted
+
+    @property
+    def token(self) -> Token:
+        return self._token("")
+
+    @property
+    def tokens(self) -> Mapping[str, Token]:
+        return dict(self._state.tokens)
+
+    @property
+    def handles(self) -> Mapping[str, str]:
+        """Issued handles, ready to present, under "client", "key", "resource" and "user"."""
+        return dict(self._state.handles)
+
+    @property
+    def subject(self) -> Json | None:
+        return self._state.subject
+
+    def save(self) -> str:
+        """JSON for the client's `restore`. It holds the handle and the tokens: keep it secret."""
+        if self._rotated_keys:
+            raise GrantError("rotated_key", "a grant whose token has its own key cannot be saved")
+        return json.dumps(asdict(self._state))
+
+    def _token(self, label: str) -> Token:
+        if label not in self._state.tokens:
+            waiting = "" if self.granted else ": the grant has not been approved, or has ended"
+            raise GrantError("no_token", f"there is no such token{waiting}")
+        return self._state.tokens[label]
+
+    def _gnap(self) -> Gnap:
+        if not isinstance(self._dialect, Gnap):
+            raise ValueError('this needs dialect="gnap"')
+        return self._dialect
+
+    def _poll(self) -> Steps[bool]:
+        if not self.granted and self._wire.clock() >= self._state.next_poll_at:
+            yield from self._dialect.poll(self._state)
+        return self.granted
+
+    def _wait(self, timeout: float | None) -> Steps[None]:
+        clock = self._wire.clock
+        deadline = None if timeout is None else clock() + timeout
+        if self._state.callback_nonce and not self.granted:
+            raise GrantError("callback_needed", "only finish() gets a token that has a callback")
+        while not (yield from self._poll()):
+            if deadline is not None and self._state.next_poll_at > deadline:
+                raise GrantError("timeout", "nobody decided in time")
+            yield max(self._state.next_poll_at - clock(), 0.0)
+
+    def _finish(self, callback: str | Mapping[str, str]) -> Steps[None]:
+        if isinstance(callback, str):
+            callback = dict(parse_qsl(callback.partition("?")[2] or callback))
+        received = {name: value for name, value in callback.items() if isinstance(value, str)}
+        yield from self._dialect.finish(self._state, received)
+
+    def _refresh(self, label: str, resource: str | None) -> Steps[Token]:
+        self._token(label)
+        if label in self._rotated_keys:
+            yield from self._gnap().rotate(self._state, label, self._rotated_keys[label], None)
+        else:
+            yield from self._dialect.refresh(self._state, label, resource)
+        return self._token(label)
+
+    def _modify(self, rights: Wanted, options: Options) -> Steps[None]:
+        _check(rights, options)
+        yield from self._gnap().modify(self._state, rights, options)
+        self._rotated_keys.clear()
+
+    def _rotate_key(self, new_key: PrivateKey, label: str) -> Steps[None]:
+        yield from self._gnap().rotate(self._state, label, self._rotated_keys.get(label), new_key)
+        self._rotated_keys[label] = new_key
+
+    def _revoke_token(self, label: str) -> Steps[None]:
+        return self._gnap().revoke_token(self._state, label, self._rotated_keys.get(label))
+
+    def _scope_info(self, label: str) -> Steps[Json]:
+        yield from self._keep_fresh(label)
+        request = HttpRequest("GET", f"{self._wire.issuer}/scope-info", [])
+        return (yield from exchange(lambda: self._presenting(request, label)))
+
+    def _authorize(
+        self, request: httpx.Request, label: str, also: Sequence[str]
+    ) -> Steps[httpx.Request]:
+        """`request` with the token, and with a proof if it is bound."""
+        url = protected(str(request.url.copy_with(fragment=None, raw_path=request.url.raw_path)))
+        resources = self._token(label).resource
+        if resources and _origin(url) not in map(_origin, (*resources, *also)):
+            raise GrantError("wrong_resource", f"the token is for {', '.join(resources)}")
+        yield from self._keep_fresh(label)
+        replaced = ("authorization", "content-length", "transfer-encoding")
+        headers = [pair for pair in request.headers.multi_items() if pair[0] not in replaced]
+        signed = self._presenting(HttpRequest(request.method, url, headers, request.content), label)
+        return to_httpx(signed, request.extensions)
+
+    def _keep_fresh(self, label: str) -> Steps[None]:
+        token = self._token(label)
+        if token.expires_at is not None:
+            margin = min(REFRESH_MARGIN, (token.expires_at - token.issued_at) / 10)
+            if self._wire.clock() >= token.expires_at - margin:
+                yield from self._refresh(label, None)
+
+    def _presenting(self, request: HttpRequest, label: str) -> HttpRequest:
+        token = self._token(label)
+        scheme = self._dialect.scheme if token.bound else "Bearer"
+        headers = [*request.headers, ("Authorization", f"{scheme} {token.value}")]
+        request = HttpRequest(request.method, request.url, headers, request.body)
+        if not token.bound:
+            return request
+        return self._wire.signed(request, token.value, self._rotated_keys.get(label))
+
+
+def to_httpx(request: HttpRequest, extensions: Json) -> httpx.Request:
+    return httpx.Request(
+        request.method,
+        request.url,
+        headers=list(request.headers),
+        content=request.body,
+        extensions=extensions,
+    )
+
+
+def unreachable(request: HttpRequest, error: httpx.HTTPError) -> GrantError:
+    return GrantError("unreachable", f"{request.url}: {error or type(error).__name__}")
+
+
+def _check(rights: Wanted, options: Options) -> None:
+    if isinstance(rights, str):
+        raise TypeError(f"rights must be a list, such as [{rights!r}]")
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"unknown option: {', '.join(sorted(unknown))}")
+
+
+def _origin(url: str | httpx.URL) -> tuple[str, str, int | None]:
+    try:
+        parsed = httpx.URL(url)
+    except httpx.InvalidURL:
+        return ("", "", None)
+    return parsed.scheme, parsed.host, parsed.port

@@ -1,0 +1,168 @@
+"""The steps of RFC 9635."""
+
+import hashlib
+import hmac
+import secrets
+from base64 import urlsafe_b64encode
+from collections.abc import Mapping
+
+from txauth.client.records import GrantError, GrantState, Json, Options, Token, Wanted
+from txauth.client.wire import ErrorReply, Steps, Wire, reading_reply
+from txauth.keys import Certificate, PrivateKey
+
+# Section 3.1: what to wait when the server does not say.
+DEFAULT_WAIT = 5
+
+
+class Gnap:
+    proofs = ("httpsig", "jwsd", "jws")
+    scheme = "GNAP"
+
+    def __init__(self, wire: Wire) -> None:
+        self._wire = wire
+
+    def start(self, state: GrantState, rights: Wanted, options: Options) -> Steps[None]:
+        wire = self._wire
+        client: Json = {"key": self._key_member(wire.key)}
+        if wire.display:
+            client["display"] = wire.display
+        message, nonce = _message(rights, options)
+        reply = yield from wire.call(
+            "POST", wire.endpoint, {"client": wire.client_id or client, **message}
+        )
+        state.callback_nonce = nonce
+        self._read(state, reply)
+
+    def poll(self, state: GrantState) -> Steps[None]:
+        try:
+            self._read(state, (yield from self._continue(state, "POST")))
+        except ErrorReply as error:
+            if error.code != "too_fast" or "continue" not in error.body:
+                raise
+
+    def finish(self, state: GrantState, received: Mapping[str, str]) -> Steps[None]:
+        if not (state.callback_nonce and state.server_nonce):
+            raise GrantError("callback_mismatch", "this grant waits for no callback")
+        reference = received.get("interact_ref", "")
+        # Section 4.2.3.
+        lines = [state.callback_nonce, state.server_nonce, reference, self._wire.endpoint]
+        expected = urlsafe_b64encode(hashlib.sha256("\n".join(lines).encode()).digest())
+        if not hmac.compare_digest(expected.rstrip(b"="), received.get("hash", "").encode()):
+            raise GrantError("callback_mismatch", "its hash is not this grant's")
+        self._read(state, (yield from self._continue(state, "POST", {"interact_ref": reference})))
+
+    def refresh(self, state: GrantState, label: str, resource: str | None) -> Steps[None]:
+        if resource is not None:
+            raise ValueError("GNAP has no resource: ask for a labelled token for each server")
+        return self.rotate(state, label, None, None)
+
+    def modify(self, state: GrantState, rights: Wanted, options: Options) -> Steps[None]:
+        message, nonce = _message(rights, options)
+        reply = yield from self._continue(state, "PATCH", message)
+        state.granted, state.callback_nonce = False, nonce or state.callback_nonce
+        state.interaction_url = state.user_code = state.user_code_url = None
+        self._read(state, reply)
+
+    def revoke(self, state: GrantState) -> Steps[None]:
+        yield from self._continue(state, "DELETE")
+        state.handle, state.granted = None, False
+        state.tokens.clear()
+
+    def rotate(
+        self, state: GrantState, label: str, key: PrivateKey | None, new_key: PrivateKey | None
+    ) -> Steps[None]:
+        url, token = _management(state, label)
+        message = {"key": self._key_member(new_key)} if new_key else None
+        reply = yield from self._wire.call(
+            "POST", url, message, token=token, key=key, new_key=new_key
+        )
+        with reading_reply():
+            state.tokens[label] = self._token(reply["access_token"])
+
+    def revoke_token(self, state: GrantState, label: str, key: PrivateKey | None) -> Steps[None]:
+        url, token = _management(state, label)
+        yield from self._wire.call("DELETE", url, token=token, key=key)
+        del state.tokens[label]
+
+    def _continue(self, state: GrantState, method: str, message: Json | None = None) -> Steps[Json]:
+        if state.handle is None or state.continue_url is None:
+            raise GrantError("grant_ended", "it has no token to continue with")
+        try:
+            return (
+                yield from self._wire.call(method, state.continue_url, message, token=state.handle)
+            )
+        except ErrorReply as error:
+            if "continue" in error.body:
+                self._read(state, error.body)
+            raise
+
+    def _read(self, state: GrantState, reply: Json) -> None:
+        with reading_reply():
+            going_on = reply.get("continue")
+            state.handle = going_on["access_token"]["value"] if going_on else None
+            if going_on:
+                state.continue_url = going_on["uri"]
+                wait = max(float(going_on.get("wait", DEFAULT_WAIT)), 1)
+                state.next_poll_at = self._wire.clock() + wait
+            if interact := reply.get("interact"):
+                state.interaction_url = interact.get("redirect")
+                state.user_code = interact.get("user_code_uri", {}).get("code")
+                state.user_code_url = interact.get("user_code_uri", {}).get("uri")
+                state.server_nonce = interact.get("finish")
+            if "instance_id" in reply:
+                state.handles["client"] = reply["instance_id"]
+            if "access_token" in reply or "subject" in reply:
+                state.granted, state.callback_nonce = True, None
+                state.subject = reply.get("subject", state.subject)
+                tokens = reply.get("access_token", [])
+                tokens = tokens if isinstance(tokens, list) else [tokens]
+                state.tokens = {token.get("label", ""): self._token(token) for token in tokens}
+
+    def _token(self, member: Json) -> Token:
+        now = self._wire.clock()
+        return Token(
+            str(member["value"]),
+            member.get("access", []),
+            [],
+            "bearer" not in member.get("flags", ()),
+            now,
+            now + member["expires_in"] if "expires_in" in member else None,
+            member.get("manage"),
+        )
+
+    def _key_member(self, key: PrivateKey | Certificate) -> Json:
+        if isinstance(key, Certificate):
+            return {"proof": "mtls", "cert#S256": key.thumbprint}
+        return {"proof": self._wire.proof, "jwk": key.public.jwk}
+
+
+def _message(rights: Wanted, options: Options) -> tuple[Json, str | None]:
+    """The members that a request and a modification share, and the callback's nonce."""
+    flags = {"flags": ["bearer"]} if options.get("bearer") else {}
+    message: Json = {}
+    if isinstance(rights, Mapping):
+        message["access_token"] = [
+            {"label": label, "access": list(access), **flags} for label, access in rights.items()
+        ]
+    elif rights:
+        message["access_token"] = {"access": list(rights), **flags}
+    if "subject" in options:
+        message["subject"] = options["subject"]
+    if "user" in options:
+        message["user"] = options["user"]
+    if "interact" in options or "callback" in options:
+        by_code = options.get("interact") == "device"
+        message["interact"] = {"start": ["user_code_uri" if by_code else "redirect"]}
+    if "callback" not in options:
+        return message, None
+    nonce, method = secrets.token_urlsafe(24), "push" if options.get("push") else "redirect"
+    message["interact"]["finish"] = {"method": method, "uri": options["callback"], "nonce": nonce}
+    return message, nonce
+
+
+def _management(state: GrantState, label: str) -> tuple[str, str]:
+    token = state.tokens.get(label)
+    if token is None or token.management is None:
+        raise GrantError("no_token", "there is no such token, or the server does not manage it")
+    with reading_reply():
+        return token.management["uri"], token.management["access_token"]["value"]

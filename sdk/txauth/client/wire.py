@@ -1,0 +1,133 @@
+"""Signed calls, as generators: they yield what to send or how long to sleep, and do no I/O."""
+
+import json
+from collections.abc import Callable, Generator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from ipaddress import ip_address
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
+
+import httpx
+
+from txauth.client.records import GrantError, Json
+from txauth.keys import Certificate, PrivateKey
+from txauth.proofs import HttpRequest, sign, sign_rotation
+
+Result = TypeVar("Result")
+# Yields a request and is sent its response, or yields seconds to sleep.
+Steps = Generator[HttpRequest | float, Any, Result]
+
+RETRIES = 2
+LONGEST_RETRY_WAIT = 10
+
+
+class ErrorReply(GrantError):
+    def __init__(self, response: httpx.Response, body: Json) -> None:
+        error = body.get("error")
+        if isinstance(error, dict):
+            code, description = error.get("code"), error.get("description")
+        else:
+            code, description = error, body.get("error_description")
+        status = response.status_code
+        if not code:
+            code, description = "unexpected_reply", f"HTTP {status} from {response.url}"
+        super().__init__(str(code), str(description or ""), status)
+        self.body = body
+
+
+@dataclass(frozen=True)
+class Wire:
+    """Who the client is, and how it proves it."""
+
+    issuer: str
+    key: PrivateKey | Certificate
+    proof: str
+    clock: Callable[[], float]
+    client_id: str | None
+    display: dict[str, str]
+
+    @property
+    def endpoint(self) -> str:
+        return f"{self.issuer}/transaction"
+
+    def signed(
+        self, request: HttpRequest, token: str | None, key: PrivateKey | None = None
+    ) -> HttpRequest:
+        signer = key or self.key
+        if isinstance(signer, Certificate):
+            return request
+        return sign(self.proof, request, signer, now=self.clock(), token=token)
+
+    def call(
+        self,
+        method: str,
+        url: str,
+        message: Json | None = None,
+        *,
+        token: str | None = None,
+        key: PrivateKey | None = None,
+        new_key: PrivateKey | None = None,
+    ) -> Steps[Json]:
+        """`token` is a GNAP continuation or management token; `key` signs in place of our own."""
+        headers = [] if message is None else [("Content-Type", "application/json")]
+        headers += [] if token is None else [("Authorization", f"GNAP {token}")]
+        body = b"" if message is None else json.dumps(message).encode()
+        request = HttpRequest(method, protected(url), headers, body)
+        old_key = key or self.key
+
+        def sign_afresh() -> HttpRequest:
+            if new_key and token and isinstance(old_key, PrivateKey):
+                now = self.clock()
+                return sign_rotation(self.proof, request, old_key, new_key, now=now, token=token)
+            return self.signed(request, token, key)
+
+        return (yield from exchange(sign_afresh))
+
+
+def exchange(request: Callable[[], HttpRequest]) -> Steps[Json]:
+    """Send until the answer is not 429 or 503, which change nothing, or patience runs out."""
+    response: httpx.Response = yield request()
+    for _ in range(RETRIES):
+        pause = response.headers.get("retry-after", "")
+        busy = response.status_code in (429, 503) and pause.isdecimal()
+        if not busy or int(pause) > LONGEST_RETRY_WAIT:
+            break
+        yield float(pause)
+        response = yield request()
+    if response.status_code == 204:
+        return {}
+    try:
+        body = response.json()
+    except ValueError:
+        body = None
+    if not isinstance(body, dict):
+        raise ErrorReply(response, {})
+    if not response.is_success or "error" in body:
+        raise ErrorReply(response, body)
+    return body
+
+
+def protected(url: str) -> str:
+    """`url`, if a handle or a token can safely be sent there."""
+    parts = urlsplit(url)
+    if parts.hostname and (
+        parts.scheme == "https" or (parts.scheme == "http" and _is_loopback(parts.hostname))
+    ):
+        return url
+    raise GrantError("insecure_url", f"{url} must be https, or http on loopback")
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+@contextmanager
+def reading_reply() -> Generator[None, None, None]:
+    try:
+        yield
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        raise GrantError("unexpected_reply", f"a member is missing or wrong: {error}") from None
