@@ -1,6 +1,3 @@
-"""`python -m app` is the `txauth` command."""
-
 from app.cli import main
 
-if __name__ == "__main__":
-    main(prog_name="txauth")
+main(prog_name="txauth")
