@@ -1,3 +1,6 @@
+"""`python -m app` is the `txauth` command."""
+
 from app.cli import main
 
-main(prog_name="txauth")
+if __name__ == "__main__":
+    main(prog_name="txauth")

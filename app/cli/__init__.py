@@ -1,13 +1,26 @@
-"""The `txauth` command. Each subcommand has a module of its name, imported only when it runs."""
+"""The `txauth` command. Each subcommand has a module, which is imported only when it runs."""
 
 from importlib import import_module
+from typing import Any
 
 import click
 
-COMMANDS = ("demo", "init", "check", "serve", "user", "grant", "key", "request")
+from app.errors import Refusal
+
+# The summaries stand here so that --help imports none of the modules.
+COMMANDS = {
+    "init": "Write a working configuration, with a client and its key.",
+    "check": "Check the configuration and warn of weak spots.",
+    "serve": "Run the server.",
+    "demo": "Run a server, an API and a client with throw-away data.",
+    "request": "Ask a server for a token.",
+    "user": "Manage local accounts.",
+    "grant": "List and revoke grants.",
+    "key": "Make and rotate keys.",
+}
 
 
-class _LazyGroup(click.Group):
+class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -17,8 +30,26 @@ class _LazyGroup(click.Group):
         command: click.Command = getattr(import_module(f"app.cli.{cmd_name}"), cmd_name)
         return command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
 
-@click.group("txauth", cls=_LazyGroup)
-@click.version_option(package_name="txauth-server")
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Refusal as refusal:
+            raise click.ClickException(refusal.hint) from None
+        except Exception as error:
+            # Late, because app.config brings pydantic, which `request` and `key new` do without.
+            from app.config import ConfigError
+
+            if not isinstance(error, ConfigError):
+                raise
+            click.echo(str(error), err=True)
+            ctx.exit(1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="txauth-server", prog_name="txauth")
 def main() -> None:
     """A transactional authorization server."""

@@ -1,36 +1,30 @@
-"""What the commands that read the configuration share."""
+"""Options that several commands share."""
 
-import functools
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
-from app.config import ConfigError, load
-from app.config.loading import DEFAULT_FILE
-from app.errors import Refusal
 
-
-def with_settings(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds `--config`, passes `settings`, and reports a mistake without a traceback."""
+def with_settings(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add `--config FILE`, and call the command with the keyword argument `settings`."""
 
     @click.option(
         "--config",
-        "config_file",
-        type=click.Path(path_type=Path),
+        type=click.Path(path_type=Path, readable=False),
         metavar="FILE",
-        help=f"The configuration.  [default: ./{DEFAULT_FILE}]",
+        help="The configuration.  [default: ./txauth.toml, if it exists]",
     )
-    @functools.wraps(command)
-    def run(*args: Any, config_file: Path | None, **options: Any) -> None:
-        try:
-            command(*args, settings=load(config_file), **options)
-        except ConfigError as error:
-            source = config_file or (DEFAULT_FILE if DEFAULT_FILE.exists() else "configuration")
-            lines = [f"{source}: {line}" for line in str(error).splitlines()]
-            raise click.ClickException("\n".join(lines)) from None
-        except Refusal as refusal:
-            raise click.ClickException(refusal.detail or refusal.hint) from None
+    @wraps(command)
+    def configured(*args: Any, config: Path | None, **options: Any) -> Any:
+        from app.config import DEFAULT_FILE, ConfigError, load
 
-    return run
+        settings = load(config)
+        try:
+            return command(*args, settings=settings, **options)
+        except ConfigError as error:
+            raise error.found_in(settings.source and (config or DEFAULT_FILE)) from None
+
+    return configured

@@ -1,20 +1,52 @@
-"""The configuration: its models, and how a file and the environment become them."""
+"""The operator's configuration: txauth.toml and the environment, checked into frozen settings."""
 
 from app.config.errors import ConfigError
 from app.config.files import RegisteredKey
-from app.config.loading import from_mapping, load
-from app.config.parties import ClientSettings, HelperSettings, ResourceServerSettings
+from app.config.loading import DEFAULT_FILE, from_mapping, load
+from app.config.parties import (
+    ClientSettings,
+    HelperSettings,
+    ProviderSettings,
+    ResourceServerSettings,
+    ScopeSettings,
+    TypeSettings,
+)
 from app.config.secret import server_secret
-from app.config.settings import Settings, TlsSettings
+from app.config.settings import (
+    AuditSettings,
+    HandleSettings,
+    Lifetimes,
+    Limits,
+    MetricsSettings,
+    OAuthSettings,
+    OutboundSettings,
+    ProxySettings,
+    Settings,
+    SignInSettings,
+    TlsSettings,
+)
 
 __all__ = [
+    "DEFAULT_FILE",
+    "AuditSettings",
     "ClientSettings",
     "ConfigError",
+    "HandleSettings",
     "HelperSettings",
+    "Lifetimes",
+    "Limits",
+    "MetricsSettings",
+    "OAuthSettings",
+    "OutboundSettings",
+    "ProviderSettings",
+    "ProxySettings",
     "RegisteredKey",
     "ResourceServerSettings",
+    "ScopeSettings",
     "Settings",
+    "SignInSettings",
     "TlsSettings",
+    "TypeSettings",
     "from_mapping",
     "load",
     "server_secret",

@@ -1,14 +1,44 @@
-"""A mistake in the configuration."""
+"""The error for a mistake in the configuration."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from pathlib import Path
 
 
 class ConfigError(Exception):
-    def __init__(self, key: str, cause: str, more: Sequence[tuple[str, str]] = ()) -> None:
-        super().__init__(key, cause, more)
+    """What is wrong at `key`, which is empty when the whole file is at fault.
+
+    `further` holds the other mistakes that were found in the same pass.
+    """
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(key, cause)
         self.key = key
         self.cause = cause
-        self.mistakes = [(key, cause), *more]
+        # The file or the environment variable that the mistake stands in, once known.
+        self.origin: str | None = None
+        self.further: Sequence[ConfigError] = ()
 
     def __str__(self) -> str:
-        return "\n".join(f"{key}: {cause}" if key else cause for key, cause in self.mistakes)
+        return "\n".join(
+            ": ".join(filter(None, (error.origin, error.key, error.cause)))
+            for error in (self, *self.further)
+        )
+
+    def found_in(self, origin: Path | str | None) -> "ConfigError":
+        """Name the origin of each mistake that has none yet."""
+        for error in (self, *self.further):
+            if error.origin is None and origin is not None:
+                error.origin = str(origin)
+        return self
+
+
+def raise_together(errors: Sequence[ConfigError]) -> None:
+    if errors:
+        errors[0].further = errors[1:]
+        raise errors[0]
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    matches = get_close_matches(name.lower(), known, n=1)
+    return matches[0] if matches else None

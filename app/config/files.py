@@ -1,114 +1,178 @@
-"""Values that name a file. Each is read and checked when the configuration is."""
+"""The files that a configuration names: keys, JSON Schemas and templates."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationInfo
 
-from txauth.keys import Certificate, PublicKey
+from txauth.keys import Certificate, InvalidKey, PublicKey
 from txauth.text import decode_text
 
+BACKSLASH_ADVICE = "write a Windows path with forward slashes, or between 'single quotes'"
+_MAX_SIZE = 16 * 1024 * 1024
+_PRIVATE = (
+    "is a private key, which only its owner may hold: register the public half "
+    "(NAME.jwk.json from `txauth key new`, or the output of `openssl pkey -pubout`)"
+)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, slots=True)
 class RegisteredKey:
     public_key: PublicKey
     certificate: Certificate | None = None
 
 
-def _path(value: Any, info: ValidationInfo) -> Path:
-    if not isinstance(value, str | Path) or not str(value):
-        raise ValueError("must be the path of a file")
-    base: Path = (info.context or {})["base"]
-    return base / Path(value).expanduser()
-
-
-def _read(value: Any, info: ValidationInfo) -> bytes:
-    path = _path(value, info)
+def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(_MAX_SIZE + 1)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    if len(content) > _MAX_SIZE:
+        raise ValueError(f"{path} is larger than {_MAX_SIZE >> 20} MiB")
+    return content
 
 
-def _existing(value: Any, info: ValidationInfo) -> Path:
-    _read(value, info)
-    return _path(value, info)
+def read_text(path: Path) -> str:
+    content = read_bytes(path)
+    try:
+        return decode_text(content)
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
 
 
-def _json(text: str, name: Any) -> Any:
+def base_of(info: ValidationInfo) -> Path:
+    return Path(info.context["base"]) if info.context else Path.cwd()
+
+
+def _path(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise ValueError("must be the path of a file")
+    # A key pasted here must not come back in "cannot read ...".
+    if "-----BEGIN" in str(value) or str(value).lstrip().startswith("{"):
+        raise ValueError("must be the path of a file, not its content")
+    if not str(value).isprintable():
+        raise ValueError(f"holds a control character, as \\t and \\n are; {BACKSLASH_ADVICE}")
+    return base_of(info) / value
+
+
+def _existing(value: object, info: ValidationInfo) -> Path:
+    path = _path(value, info)
+    read_bytes(path)
+    return path
+
+
+def _json(text: str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        raise ValueError(f"{name} is not JSON: {error.msg} at line {error.lineno}") from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise ValueError(f"is not JSON: {error.msg} ({place})") from None
+    except RecursionError:
+        raise ValueError("is nested too deeply") from None
 
 
-def _key(value: Any, info: ValidationInfo) -> RegisteredKey:
-    data = _read(value, info)
-    is_der = data.startswith(b"\x30\x82")
-    text = "" if is_der else decode_text(data).strip()
-    if is_der or "BEGIN CERTIFICATE" in text:
-        certificate = Certificate.parse(text or data)
-        return RegisteredKey(certificate.public_key, certificate)
-    if "PRIVATE KEY" in text:
-        raise ValueError(f"{value} is a private key: give its public half")
-    if "-----BEGIN" in text:
-        return RegisteredKey(PublicKey.from_pem(text))
-    jwk = _json(text, value)
-    if isinstance(jwk, dict) and isinstance(jwk.get("keys"), list):
-        if len(jwk["keys"]) != 1:
-            raise ValueError(f"{value} must hold exactly one key")
-        jwk = jwk["keys"][0]
-    return RegisteredKey(PublicKey.from_jwk(jwk))
-
-
-def _schema(value: Any, info: ValidationInfo) -> dict[str, Any]:
-    from jsonschema import SchemaError
-    from jsonschema.validators import Draft202012Validator, validator_for
-
-    schema = _json(decode_text(_read(value, info)), value)
-    if not isinstance(schema, dict):
-        raise ValueError(f"{value} must hold a JSON object")
+def _key(value: object, info: ValidationInfo) -> RegisteredKey:
+    if isinstance(value, dict):
+        return _jwk(value)
+    path = _path(value, info)
+    content = read_bytes(path)
     try:
-        validator_for(schema, default=Draft202012Validator).check_schema(schema)
+        return _parse_key(content)
+    except (ValueError, InvalidKey) as error:
+        raise ValueError(f"{path.name}: {error}") from None
+
+
+def _parse_key(content: bytes) -> RegisteredKey:
+    # DER opens with a SEQUENCE in the long form, as no text does.
+    if content[:2] in (b"\x30\x81", b"\x30\x82"):
+        return _certified(content)
+    text = decode_text(content).strip()
+    if text.startswith("{"):
+        return _jwk(_json(text))
+    if "PRIVATE KEY-----" in text:
+        raise ValueError(_PRIVATE)
+    if "-----BEGIN CERTIFICATE-----" in text:
+        return _certified(text)
+    if "PUBLIC KEY-----" in text:
+        return RegisteredKey(PublicKey.from_pem(text))
+    raise ValueError("is not a public JWK, a PEM public key or a certificate")
+
+
+def _certified(content: bytes | str) -> RegisteredKey:
+    certificate = Certificate.parse(content)
+    return RegisteredKey(certificate.public_key, certificate)
+
+
+def _jwk(document: dict[str, Any]) -> RegisteredKey:
+    keys = document.get("keys", [document])
+    if not isinstance(keys, list) or len(keys) != 1 or not isinstance(keys[0], dict):
+        raise ValueError("is a key set, which must hold exactly one key")
+    if "d" in keys[0]:
+        raise ValueError(_PRIVATE)
+    try:
+        return RegisteredKey(PublicKey.from_jwk(keys[0]))
+    except InvalidKey as error:
+        raise ValueError(str(error)) from None
+
+
+def _schema(value: object, info: ValidationInfo) -> dict[str, Any]:
+    path = _path(value, info)
+    text = read_text(path)
+    try:
+        return _checked_schema(_json(text))
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
+
+
+def _checked_schema(schema: object) -> dict[str, Any]:
+    from jsonschema import Draft202012Validator, SchemaError, validators
+    from referencing import Registry, Resource
+    from referencing.jsonschema import DRAFT202012
+
+    if not isinstance(schema, dict):
+        raise ValueError("must hold a JSON object")
+    if not isinstance(schema.get("$schema", ""), str):
+        raise ValueError("$schema must be a string")
+    try:
+        validators.validator_for(schema, Draft202012Validator).check_schema(schema)
     except SchemaError as error:
-        raise ValueError(f"{value} is no JSON Schema: {error.json_path}: {error.message}") from None
-    _check_references(schema, value)
+        raise ValueError(f"is no JSON Schema: {error.json_path}: {error.message}") from None
+    root = Resource.from_contents(schema, DRAFT202012)
+    for reference in _dangling(root, Registry().resolver_with_root(root)):
+        raise ValueError(f"$ref {reference} is not within the file, and no other is fetched")
     return schema
 
 
-def _check_references(schema: dict[str, Any], name: Any) -> None:
-    """We fetch no schema, so a $ref that leaves the file would fail at every request."""
-    from referencing import Registry, Resource
+def _dangling(resource: Any, resolver: Any) -> Iterator[str]:
     from referencing.exceptions import Unresolvable
-    from referencing.jsonschema import DRAFT202012
 
-    root = Resource.from_contents(schema, default_specification=DRAFT202012)
-    waiting = [(root, Registry[Any]().resolver_with_root(root))]
-    while waiting:
-        resource, resolver = waiting.pop()
-        reference = resource.contents.get("$ref") if isinstance(resource.contents, dict) else None
-        try:
-            if reference is not None:
-                resolver.lookup(reference)
-        except Unresolvable:
-            raise ValueError(f"{name}: the $ref {reference} is not in that file") from None
-        waiting += [(part, resolver.in_subresource(part)) for part in resource.subresources()]
+    for keyword in ("$ref", "$dynamicRef"):
+        if isinstance(resource.contents, dict) and keyword in resource.contents:
+            try:
+                resolver.lookup(str(resource.contents[keyword]))
+            except Unresolvable:
+                yield str(resource.contents[keyword])
+    for part in resource.subresources():
+        yield from _dangling(part, resolver.in_subresource(part))
 
 
-def _template(value: Any, info: ValidationInfo) -> str:
+def _template(value: object, info: ValidationInfo) -> str:
     from jinja2 import Environment, TemplateSyntaxError
 
-    source = decode_text(_read(value, info))
+    path = _path(value, info)
+    source = read_text(path)
     try:
-        Environment(autoescape=True).from_string(source)
+        Environment(autoescape=True).compile(source)
     except TemplateSyntaxError as error:
-        raise ValueError(f"{value}, line {error.lineno}: {error.message}") from None
+        raise ValueError(f"{path.name}, line {error.lineno}: {error.message}") from None
     return source
 
 
-NewFile = Annotated[Path, PlainValidator(_path)]
+FilePath = Annotated[Path, PlainValidator(_path)]
 ExistingFile = Annotated[Path, PlainValidator(_existing)]
 KeyFile = Annotated[RegisteredKey, PlainValidator(_key)]
 SchemaFile = Annotated[dict[str, Any], PlainValidator(_schema)]

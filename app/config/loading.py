@@ -1,116 +1,85 @@
-"""Reads the file and the environment, and says plainly what is wrong with them."""
+"""From a file and the environment to checked settings."""
 
-import json
 import os
+import re
 import tomllib
-from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
-from app.config.errors import ConfigError
-from app.config.reference import tables
+from app.config.consistency import conflicts
+from app.config.environment import Place, overlay
+from app.config.errors import ConfigError, raise_together
+from app.config.explaining import dotted, explain
+from app.config.files import BACKSLASH_ADVICE, read_bytes
 from app.config.settings import Settings
 from txauth.text import decode_text
 
 DEFAULT_FILE = Path("txauth.toml")
-PREFIX = "TXAUTH_"
-_LIST_KEYS = ("trusted", "allow", "locations", "access", "tasks", "callbacks", "preapproved")
-
-Key = tuple[str, ...]
 
 
 def load(path: Path | None, environ: Mapping[str, str] = os.environ) -> Settings:
-    """With no path, ./txauth.toml if it is there, and else the defaults."""
-    if path is None and DEFAULT_FILE.exists():
+    """Read `path`; with None, ./txauth.toml if it is there. Raises ConfigError."""
+    # A link that leads nowhere is a mistake, not a wish for the defaults.
+    if path is None and os.path.lexists(DEFAULT_FILE):
         path = DEFAULT_FILE
-    data = _read(path) if path else {}
-    variables = {
-        _override(data, name, value): name
-        for name, value in sorted(environ.items())
-        if name.startswith(PREFIX)
-    }
-    return _validate(data, path.absolute().parent if path else Path.cwd(), path, variables)
+    source = path.absolute() if path else None
+    try:
+        data = _read(path) if path else {}
+        origins = overlay(data, environ)
+        return _validate(data, source.parent if source else Path.cwd(), source, origins)
+    except ConfigError as error:
+        raise error.found_in(path) from None
 
 
 def from_mapping(data: dict[str, Any], base: Path) -> Settings:
+    """Settings from what a file in the folder `base` would hold. The environment is not read."""
     return _validate(data, base.absolute(), None, {})
 
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(
-            decode_text(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
-        )
-    except OSError as error:
-        raise ConfigError("", f"cannot be read: {error.strerror}") from None
-    except tomllib.TOMLDecodeError as error:
-        escapes = "\\" in str(error) or "hex value" in str(error)
-        advice = ". Write a Windows path in 'single quotes', or with /" if escapes else ""
-        raise ConfigError("", f"is not TOML: {error}{advice}") from None
+        text = decode_text(read_bytes(path))
     except ValueError as error:
-        raise ConfigError("", str(error)) from None
-
-
-def _override(data: dict[str, Any], variable: str, text: str) -> Key:
-    """Put a variable's value into `data`, and return the key that it went to."""
-    table, key = data, []
-    *parents, last = variable.removeprefix(PREFIX).split("__")
-    for part in parents:
-        key.append(_name_in(table, part))
-        table = table.setdefault(key[-1], {})
-        if not isinstance(table, dict):
-            raise ConfigError(variable, f"{'.'.join(key)} is not a table")
-    key.append(_name_in(table, last))
-    # Only where a list belongs, because a secret may start with a bracket too.
-    is_list = key[-1] in _LIST_KEYS or key[-2:-1] == ["derive"]
+        raise ConfigError("", str(error).replace(f" {path}:", " the file:")) from None
     try:
-        table[key[-1]] = json.loads(text) if is_list else text
-    except ValueError:
-        raise ConfigError(variable, 'must be a JSON array, such as ["a", "b"]') from None
-    return tuple(key)
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError("", f"not valid TOML: {error}{_advice(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        raise ConfigError("", "holds a value that is too long or nested too deeply") from None
 
 
-def _name_in(table: Mapping[str, Any], part: str) -> str:
-    """A variable's name has no lower case, dots or hyphens; the file's key may."""
-    plain = str.maketrans(".-", "__")
-    same = (
-        name for name in table if name.upper().translate(plain) == part.upper().translate(plain)
-    )
-    return next(same, part.lower())
+def _advice(text: str, message: str) -> str:
+    number = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    if re.search(r'"[^"]*\\', line):
+        return f"; {BACKSLASH_ADVICE}"
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        return "; that line has curly quotes, where TOML needs straight ones"
+    if re.search("[\u00a0\u200b\u202f\ufeff]", line):
+        return "; that line has a non-breaking or invisible space"
+    return ""
 
 
 def _validate(
-    data: dict[str, Any], base: Path, source: Path | None, variables: Mapping[Key, str]
+    data: dict[str, Any], base: Path, source: Path | None, origins: dict[Place, str]
 ) -> Settings:
     try:
-        return Settings.model_validate(data, context={"base": base, "source": source})
-    except ValidationError as error:
-        first, *more = [(_place(e["loc"], variables), _cause(e)) for e in error.errors()]
-        raise ConfigError(*first, more) from None
+        settings = Settings.model_validate(data, context={"base": base, "source": source})
+    except ValidationError as invalid:
+        errors = [explain(finding) for finding in invalid.errors(include_input=False)]
+    else:
+        errors = list(conflicts(settings))
+    raise_together([error.found_in(_variable(error.key, origins)) for error in errors])
+    return settings
 
 
-def _place(location: Sequence[str | int], variables: Mapping[Key, str]) -> str:
-    steps = [step for step in location if step != "[key]"]
-    key = "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
-    names = tuple(step for step in steps if isinstance(step, str))
-    origins = [v for at, v in variables.items() if names and at[: len(names)] == names]
-    return f"{key} (from {origins[0]})" if origins else key
-
-
-def _cause(error: ErrorDetails) -> str:
-    match error["type"]:
-        case "extra_forbidden":
-            known = {f.alias or n for _, model in tables() for n, f in model.model_fields.items()}
-            near = get_close_matches(str(error["loc"][-1]), known, 1)
-            if near == [error["loc"][-1]]:
-                return "is not a key of this table. Is it under the right heading?"
-            return f"is not a key. Did you mean {near[0]}?" if near else "is not a key"
-        case "missing":
-            return "is required"
-        case "model_type" | "dict_type":
-            return "must be a table"
-    return error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+def _variable(key: str, origins: dict[Place, str]) -> str | None:
+    """The last variable that set `key`, or a table or list around it."""
+    for place, name in reversed(origins.items()):
+        if re.match(rf"{re.escape(dotted(place))}($|[.\[])", key):
+            return name
+    return None

@@ -1,110 +1,160 @@
-"""The tables of resource servers and clients."""
+"""The sections that register someone: clients, resource servers, helpers, identity providers."""
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from app.config.files import KeyFile, SchemaFile, TemplateFile
 from app.config.values import (
     BaseUrl,
-    CallbackUrl,
+    Callback,
+    ConfiguredRight,
+    Endpoint,
+    Flag,
+    Id,
+    Issuer,
     Location,
     ScopeName,
+    ScopeToken,
     Secret,
-    Table,
-    WebUrl,
-    WrittenRight,
+    Section,
+    Text,
 )
 
 _SCOPE_INFO_KEYS = ("client_id", "authorization_endpoint", "token_endpoint", "scope_info_endpoint")
+_KEY = "A file with its public JWK, PEM public key or certificate, or the JWK as a table."
 
 
-class TypeSettings(Table):
-    label: str | None = None
-    """What consent calls rights of this type."""
-    json_schema: SchemaFile | None = Field(None, alias="schema")
-    """A JSON Schema file that each such right must pass, its `type` member included."""
-    template: TemplateFile | None = None
-    """A Jinja file that shows the right, which it gets as `right`."""
+class TypeSettings(Section):
+    """A type of right that the server understands."""
+
+    label: Text | None = Field(default=None, description="What consent calls rights of this type.")
+    json_schema: SchemaFile | None = Field(
+        default=None,
+        alias="schema",
+        description="A JSON Schema file that these rights must fit. `$ref` stays within the file.",
+    )
+    template: TemplateFile | None = Field(
+        default=None, description="A Jinja file that shows such a right on the consent page."
+    )
 
 
-class ScopeSettings(Table):
-    label: str | None = None
-    """What consent calls it."""
-    access: list[WrittenRight] = []
-    """The objects, or helper's tasks, that it expands to."""
+class ScopeSettings(Section):
+    """A name for a set of rights: a static resource handle, and an OAuth scope."""
+
+    label: Text | None = Field(default=None, description="What consent calls the scope.")
+    access: list[ConfiguredRight] = Field(
+        default=[], description="The rights that it stands for: tables, or the helper's tasks."
+    )
 
 
-class HelperSettings(Table):
-    url: BaseUrl
-    """Where its well-known document is. https unless loopback."""
-    secret: Secret
-    """What it signs in with, under its server's id."""
-    tasks: list[ScopeName] = Field(min_length=1)
-    """The references and types that it picks for."""
-    protocol: Literal["pick", "scope-info"] = "pick"
-    """`"scope-info"` is the older design, and needs the four keys below."""
-    client_id: str | None = None
-    """Our OAuth client id at the helper."""
-    authorization_endpoint: WebUrl | None = None
-    """Where we send the browser."""
-    token_endpoint: WebUrl | None = None
-    """Where we exchange the code."""
-    scope_info_endpoint: WebUrl | None = None
-    """Where we fetch the description."""
+class HelperSettings(Section):
+    """The application in which a person picks the exact resource."""
+
+    url: BaseUrl = Field(description="Where the helper is. https unless loopback.")
+    secret: Secret = Field(description="The helper's own password, beside the server's id.")
+    tasks: list[ScopeName] = Field(
+        min_length=1, description="The references and types that it picks for."
+    )
+    protocol: Literal["pick", "scope-info"] = Field(
+        default="pick", description="`pick` (Resource Helper) or the older `scope-info`."
+    )
+    client_id: Text | None = Field(
+        default=None, description="`scope-info` only, required: our client id at the helper."
+    )
+    authorization_endpoint: Endpoint | None = Field(
+        default=None, description="`scope-info` only, required: where the browser is sent."
+    )
+    token_endpoint: Endpoint | None = Field(
+        default=None, description="`scope-info` only, required: where we redeem the code."
+    )
+    scope_info_endpoint: Endpoint | None = Field(
+        default=None, description="`scope-info` only, required: where we read the choice."
+    )
 
     @model_validator(mode="after")
     def _keys_fit_protocol(self) -> Self:
-        for key in _SCOPE_INFO_KEYS:
-            if self.protocol == "scope-info" and getattr(self, key) is None:
-                raise ValueError(f'protocol = "scope-info" needs {key}')
-            if self.protocol == "pick" and getattr(self, key) is not None:
-                raise ValueError(f'{key} goes only with protocol = "scope-info"')
+        given = [key for key in _SCOPE_INFO_KEYS if getattr(self, key) is not None]
+        missing = [key for key in _SCOPE_INFO_KEYS if key not in given]
+        if self.protocol == "pick" and given:
+            raise ValueError(f'only protocol = "scope-info" takes {", ".join(given)}')
+        if self.protocol == "scope-info" and missing:
+            raise ValueError(f'protocol = "scope-info" needs {", ".join(missing)}')
         return self
 
 
-class ResourceServerSettings(Table):
-    name: str | None = None
-    """What people see. The id, if unset."""
-    resource: Location
-    """Its URI: the audience of its tokens, and the prefix of its locations."""
-    locations: list[Location] = []
-    """Further prefixes that are this server."""
-    secret: Secret | None = None
-    """For introspection by HTTP Basic."""
-    key: KeyFile | None = None
-    """For signed introspection, registration and derivation. A file, as for a client."""
-    default: bool = False
-    """Serves rights that name no type and no location."""
-    token_format: Literal["opaque", "jwt"] = "opaque"
-    """Or `"jwt"`. A server with a helper always gets JWTs."""
-    derive: dict[str, list[WrittenRight]] = {}
-    """By another server's id: the rights there that this one may derive from a token."""
-    types: dict[str, TypeSettings] = {}
+class ResourceServerSettings(Section):
+    """An API that takes our tokens."""
+
+    name: Text = Field(default="", description="What people see. Default: the id.")
+    resource: Location = Field(
+        description="Its absolute URI, which no other server has. The audience of its tokens."
+    )
+    locations: list[Location] = Field(
+        default=[], description="Further URL prefixes that are this server."
+    )
+    secret: Secret | None = Field(default=None, description="Its HTTP Basic password.")
+    key: KeyFile | None = Field(default=None, description=_KEY)
+    default: Flag = Field(
+        default=False, description="It serves rights with no type and no location. At most one."
+    )
+    token_format: Literal["opaque", "jwt"] = Field(
+        default="opaque", description="`opaque` or `jwt`. A server with a helper always gets JWTs."
+    )
+    derive: dict[Id, list[ConfiguredRight]] = Field(
+        default={},
+        description="By another server's id, the rights that this one may derive there from a "
+        "token that it was shown. Needs `key`.",
+    )
+    types: dict[Text, TypeSettings] = {}
     scopes: dict[ScopeName, ScopeSettings] = {}
     helper: HelperSettings | None = None
 
 
-class ClientSettings(Table):
-    name: str | None = None
-    """What people see. The id, if unset."""
-    key: KeyFile | None = None
-    """A file with a public JWK, a PEM public key or a certificate."""
-    secret: Secret | None = None
-    """OAuth only. With neither key nor secret, the client is public."""
-    callbacks: list[CallbackUrl] = []
-    """The only callbacks, push URIs and redirect URIs that it may use."""
-    preapproved: list[WrittenRight] = []
-    """Rights that it gets with no person."""
-    handle_method: Literal["bearer", "sha3"] | None = None
-    """Overrides `handles.method`."""
-    bound_tokens: bool = False
-    """Its tokens always need proof of a key."""
-    fresh_proofs: bool = False
-    """Its `JWS-Signature` must carry `created`, `nonce`, `htm` and `uri`."""
+class ClientSettings(Section):
+    """A known client. The id is its client handle, key handle, instance id and `client_id`."""
 
-    @model_validator(mode="after")
-    def _preapproval_has_credential(self) -> Self:
-        if self.preapproved and not (self.key or self.secret):
-            raise ValueError("preapproved needs a key or a secret, or anyone could claim it")
-        return self
+    name: Text = Field(default="", description="What people see. Default: the id.")
+    key: KeyFile | None = Field(default=None, description=_KEY)
+    secret: Secret | None = Field(
+        default=None, description="For OAuth only. With neither key nor secret it is public."
+    )
+    preapproved: list[ConfiguredRight] = Field(
+        default=[], description="The rights that it gets with no person. Needs a key or a secret."
+    )
+    callbacks: list[Callback] = Field(
+        default=[],
+        description="Where a browser may return: https, loopback http or an application's scheme.",
+    )
+    handle_method: Literal["bearer", "sha3"] | None = Field(
+        default=None, description="`bearer` or `sha3`, in place of `handles.method`."
+    )
+    bound_tokens: Flag = Field(
+        default=False, description="Its tokens always need proof of its key."
+    )
+    fresh_proofs: Flag = Field(
+        default=False,
+        description="`JWS-Signature` must carry `created`, `nonce`, `htm` and `uri`.",
+    )
+
+
+class ProviderSettings(Section):
+    """An OpenID Provider at which people sign in, and whose ID tokens we trust."""
+
+    name: Text = Field(default="", description="What the sign-in page says. Default: the id.")
+    issuer: Issuer = Field(description="Exactly the `iss` of its ID tokens. https unless loopback.")
+    client_id: Text = Field(description="Our client id there.")
+    secret: Secret | None = Field(default=None, description="Our client secret there.")
+    audiences: list[Text] = Field(
+        default=[], description="The `aud` values accepted in a `user` assertion."
+    )
+    scopes: list[ScopeToken] = Field(
+        default=["openid", "profile", "email"], description="The scopes that we ask it for."
+    )
+
+    @field_validator("scopes")
+    @classmethod
+    def _asks_for_an_id_token(cls, scopes: list[str]) -> list[str]:
+        if "openid" not in scopes:
+            raise ValueError("must include openid, or the provider sends no ID token")
+        return scopes

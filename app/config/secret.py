@@ -1,32 +1,58 @@
-"""The server's secret: configured, or generated once and kept beside the configuration."""
+"""The secret that encrypts what the server must be able to read back."""
 
 import os
 import secrets
 import tempfile
 from contextlib import suppress
+from pathlib import Path
 
 from app.config.errors import ConfigError
+from app.config.files import read_text
 from app.config.settings import Settings
-from txauth.text import decode_text
 
 SECRET_FILE = "txauth.secret"
 
 
 def server_secret(settings: Settings) -> str:
-    if settings.secret:
+    """`secret`, else the content of txauth.secret, which is made on first use."""
+    if settings.secret is not None:
         return settings.secret.get_secret_value()
     path = settings.base / SECRET_FILE
+    if not os.path.lexists(path):
+        try:
+            _create(path)
+        except OSError as error:
+            cause = f"is not set, and {path} cannot be created: {error.strerror}"
+            raise ConfigError("secret", cause) from None
+    return stored_secret(path)
+
+
+def stored_secret(path: Path) -> str:
     try:
-        if not path.exists():
-            # Linked into place when whole, so that processes which start together agree on one.
-            with tempfile.NamedTemporaryFile("w", dir=settings.base) as draft:
-                print(secrets.token_urlsafe(32), file=draft, flush=True)
-                os.fsync(draft.fileno())
-                with suppress(FileExistsError):
-                    os.link(draft.name, path)
-        secret = decode_text(path.read_bytes()).strip()
-    except (OSError, ValueError) as error:
-        raise ConfigError("secret", f"is not set, and {path} cannot be used: {error}") from None
+        secret = read_text(path).strip()
+    except ValueError as error:
+        raise ConfigError("secret", str(error)) from None
     if not secret:
-        raise ConfigError("secret", f"is not set, and {path} is empty")
+        raise ConfigError("secret", f"{path} is empty; restore it from a backup")
     return secret
+
+
+def _create(path: Path) -> None:
+    # The link appears whole or not at all, and never replaces that of a process that was faster.
+    descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+    try:
+        with os.fdopen(descriptor, "w", encoding="ascii") as file:
+            file.write(secrets.token_urlsafe(32) + "\n")
+            file.flush()
+            os.fsync(descriptor)
+        with suppress(FileExistsError):
+            os.link(draft, path)
+    finally:
+        os.unlink(draft)
+    if os.name == "posix":
+        # Keys encrypted with it are about to be committed, so its name must be durable first.
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

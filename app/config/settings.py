@@ -1,137 +1,177 @@
-"""The whole configuration, and the tables that concern the server itself."""
+"""The top of the configuration, and the sections that tune the server itself."""
 
-from ipaddress import ip_network
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    PrivateAttr,
-    ValidationInfo,
-    field_validator,
-    model_validator,
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator
+
+from app.config.database import database_url
+from app.config.files import ExistingFile, FilePath, base_of
+from app.config.parties import ClientSettings, ProviderSettings, ResourceServerSettings
+from app.config.values import (
+    BaseUrl,
+    Count,
+    Flag,
+    HeaderName,
+    HostOrNetwork,
+    Id,
+    Network,
+    Seconds,
+    Secret,
+    Section,
 )
 
-from app.config.errors import ConfigError
-from app.config.files import ExistingFile, NewFile
-from app.config.parties import ClientSettings, ResourceServerSettings
-from app.config.values import BaseUrl, Id, Number, Secret, Table
 
-Seconds = Annotated[Number, Field(gt=0, le=100 * 365 * 86400)]
-Limit = Annotated[Number, Field(ge=0, lt=2**31)]
-Network = Annotated[str, AfterValidator(lambda text: str(ip_network(text, strict=False)))]
-
-
-class Lifetimes(Table):
-    access_token: Seconds = 3600
-    """Seconds, as are the rest."""
-    interaction: Seconds = 600
-    """To decide, and as long again for the client to collect the decision."""
-    poll: Seconds = 5
-    """Between polls."""
-    grant: Seconds = 2592000
-    """For refreshing, issued handles and remembered consent."""
-    session: Seconds = 43200
-    """A browser's sign-in."""
-    code: Seconds = 60
-    """An OAuth code or pushed request."""
+def _named_by_id(tables: object) -> object:
+    if not isinstance(tables, dict):
+        return tables
+    return {
+        id_: {"name": id_, **table} if isinstance(table, dict) else table
+        for id_, table in tables.items()
+    }
 
 
-class Handles(Table):
-    method: Literal["bearer", "sha3"] = "bearer"
-    """Or `"sha3"`: how the draft's clients present handles and opaque tokens."""
+_NAMED = BeforeValidator(_named_by_id)
 
 
-class TlsSettings(Table):
-    cert: ExistingFile
-    """The server's certificate chain, in PEM."""
-    key: ExistingFile
-    """Its private key."""
-    client_ca: ExistingFile | None = None
-    """Who may issue client certificates, beside the registered ones."""
+class Lifetimes(Section):
+    """In seconds."""
+
+    access_token: Seconds = Field(default=3600, description="An access token.")
+    interaction: Seconds = Field(
+        default=600, description="For a person to decide, and for the client to collect approval."
+    )
+    poll: Seconds = Field(default=5, description="How long a client is told to wait between polls.")
+    grant: Seconds = Field(default=2592000, description="A grant, and so how long it refreshes.")
+    session: Seconds = Field(default=43200, description="A sign-in in a browser.")
+    code: Seconds = Field(default=60, description="An OAuth code or pushed request.")
 
 
-class Proxy(Table):
-    trusted: list[Network] = []
-    """Addresses or networks whose forwarding headers count."""
-    client_cert_header: str | None = Field(None, pattern=r"^[A-Za-z0-9_-]+$")
-    """The header with the client's certificate. Only where the proxy always overwrites it."""
+class Limits(Section):
+    """0 turns a limit off."""
+
+    unregistered_per_minute: Count = Field(
+        default=120, description="New transactions from one address by unregistered keys."
+    )
+    password_guesses_per_minute: Count = Field(default=10, description="Guesses at a password.")
+    code_guesses_per_minute: Count = Field(default=10, description="Guesses at a user code.")
+    requests_in_flight: Count = Field(
+        default=2048, description="Requests that one process handles at once; more get 503."
+    )
+    queued_writes: Count = Field(
+        default=4096, description="Writes that may wait for the database; more get 503."
+    )
+    request_seconds: Count = Field(default=10, description="Time to send a whole request.")
 
 
-class OutboundSettings(Table):
-    allow: list[str] = []
-    """Private hosts, addresses or networks that a client-supplied URL may reach."""
+class HandleSettings(Section):
+    """How clients present the handles and opaque tokens that we issue."""
+
+    method: Literal["bearer", "sha3"] = Field(
+        default="bearer", description="`bearer`: as issued. `sha3`: hashed with SHA3-512."
+    )
 
 
-class Limits(Table):
-    unregistered_per_minute: Limit = 120
-    """New requests from one address without a registered credential. 0 turns a limit off."""
-    password_guesses_per_minute: Limit = 10
-    """Wrong passwords from one address for one name."""
-    code_guesses_per_minute: Limit = 10
-    """Wrong user codes from one address."""
-    requests_in_flight: Limit = 2048
-    """For each worker. More are answered 503."""
-    queued_writes: Limit = 4096
-    """For each worker. More are answered 503."""
-    request_seconds: Limit = 10
-    """To send a whole request."""
+class TlsSettings(Section):
+    """Serve https directly. Leave the section out behind a proxy."""
+
+    cert: ExistingFile = Field(description="The PEM file with our certificate and its chain.")
+    key: ExistingFile = Field(description="The PEM file with its private key.")
+    client_ca: ExistingFile | None = Field(
+        default=None, description="A PEM file with the authorities of client certificates."
+    )
 
 
-class SignIn(Table):
-    local: bool = True
-    """False stops local accounts from signing in, and suspends their grants."""
+class ProxySettings(Section):
+    """The reverse proxies in front of the server."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _no_providers(cls, table: Any) -> Any:
-        if isinstance(table, dict) and "oidc" in table:
-            raise ValueError("sign-in at an OpenID Provider is not supported in this release")
-        return table
-
-
-class OAuth(Table):
-    dynamic_registration: bool = False
-    """Lets anyone register an OAuth client, which consent shows as unverified."""
+    trusted: list[Network] = Field(
+        default=[], description="Addresses or networks whose forwarding headers count."
+    )
+    client_cert_header: HeaderName | None = Field(
+        default=None,
+        description="The header with the client's certificate. Set it only where the proxy "
+        "always overwrites that header.",
+    )
 
 
-class AuditSettings(Table):
-    enabled: bool = True
-    """Writes a line of JSON for each grant, denial, revocation and sign-in."""
-    file: NewFile | None = None
-    """Where to append it. The console, if unset."""
+class OutboundSettings(Section):
+    """A URL that a client supplies is fetched only over https and from a public address."""
+
+    allow: list[HostOrNetwork] = Field(
+        default=[], description="Private host names, addresses or networks that it may reach too."
+    )
 
 
-class MetricsSettings(Table):
-    enabled: bool = False
-    """Serves Prometheus metrics at `/metrics`."""
-    secret: Secret | None = None
-    """The Bearer token that `/metrics` then asks for."""
+class SignInSettings(Section):
+    """How people sign in."""
+
+    local: Flag = Field(default=True, description="With the accounts of `txauth user add`.")
+    oidc: Annotated[dict[Id, ProviderSettings], _NAMED] = {}
 
 
-class Settings(Table):
-    public_url: BaseUrl = "http://localhost:8400"
-    """Where clients and people reach us. https unless loopback; may have a path prefix."""
-    database: str = Field("sqlite:///txauth.db", validate_default=True, repr=False)
-    """Or `postgresql://user@host/name`."""
-    secret: Secret | None = None
-    """Encrypts signing keys. If unset, a generated `txauth.secret` beside the file."""
-    lifetimes: Lifetimes = Lifetimes()
-    handles: Handles = Handles()
+class OAuthSettings(Section):
+    """The OAuth 2.0 endpoints."""
+
+    dynamic_registration: Flag = Field(
+        default=False, description="Let clients register themselves (RFC 7591)."
+    )
+
+
+class AuditSettings(Section):
+    """The JSON log of grants, denials, revocations and sign-ins."""
+
+    enabled: Flag = Field(default=True, description="Write the log.")
+    file: FilePath | None = Field(
+        default=None, description="The file to append to. Default: standard error."
+    )
+
+
+class MetricsSettings(Section):
+    """Prometheus metrics."""
+
+    enabled: Flag = Field(default=False, description="Serve `/metrics`.")
+    secret: Secret | None = Field(default=None, description="A Bearer token that it then demands.")
+
+
+class Settings(Section):
+    """These keys stand above the first table."""
+
+    public_url: BaseUrl = Field(
+        default="http://localhost:8400",
+        description="The server's address as clients see it. https unless loopback; may carry a "
+        "path prefix.",
+    )
+    database: str = Field(
+        default="sqlite:///txauth.db",
+        validate_default=True,
+        repr=False,
+        description="`sqlite:///FILE` or `postgresql://USER@HOST/NAME`.",
+    )
+    secret: Secret | None = Field(
+        default=None,
+        description="Encrypts the signing keys; the same on every node. Default: a generated "
+        "`txauth.secret`.",
+    )
+    lifetimes: Lifetimes = Field(default_factory=Lifetimes)
+    limits: Limits = Field(default_factory=Limits)
+    handles: HandleSettings = Field(default_factory=HandleSettings)
     tls: TlsSettings | None = None
-    proxy: Proxy = Proxy()
-    outbound: OutboundSettings = OutboundSettings()
-    limits: Limits = Limits()
-    sign_in: SignIn = SignIn()
-    oauth: OAuth = OAuth()
-    audit: AuditSettings = AuditSettings()
-    metrics: MetricsSettings = MetricsSettings()
-    resource_servers: dict[Id, ResourceServerSettings] = {}
-    clients: dict[Id, ClientSettings] = {}
+    proxy: ProxySettings = Field(default_factory=ProxySettings)
+    outbound: OutboundSettings = Field(default_factory=OutboundSettings)
+    resource_servers: Annotated[dict[Id, ResourceServerSettings], _NAMED] = {}
+    clients: Annotated[dict[Id, ClientSettings], _NAMED] = {}
+    sign_in: SignInSettings = Field(default_factory=SignInSettings)
+    oauth: OAuthSettings = Field(default_factory=OAuthSettings)
+    audit: AuditSettings = Field(default_factory=AuditSettings)
+    metrics: MetricsSettings = Field(default_factory=MetricsSettings)
 
     _base: Path = PrivateAttr()
     _source: Path | None = PrivateAttr()
+
+    def model_post_init(self, context: Any, /) -> None:
+        self._base = context["base"] if context else Path.cwd()
+        self._source = context["source"] if context else None
 
     @property
     def base(self) -> Path:
@@ -140,46 +180,10 @@ class Settings(Table):
 
     @property
     def source(self) -> Path | None:
+        """The file that was read, if any."""
         return self._source
-
-    def model_post_init(self, context: Any) -> None:
-        self._base, self._source = context["base"], context["source"]
 
     @field_validator("database")
     @classmethod
-    def _database_url(cls, url: str, info: ValidationInfo) -> str:
-        scheme, _, rest = url.partition("://")
-        if scheme in ("postgres", "postgresql", "postgresql+psycopg"):
-            return f"postgresql+psycopg://{rest}"
-        if scheme != "sqlite" or not rest.startswith("/"):
-            raise ValueError("must be sqlite:///FILE or postgresql://USER@HOST/NAME")
-        if rest[1:] in ("", ":memory:") or "?" in rest:
-            raise ValueError("must name a file, with no options")
-        path = (info.context or {})["base"] / rest[1:]
-        return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
-
-    @model_validator(mode="after")
-    def _parties_are_distinct(self) -> Self:
-        owners: dict[tuple[str, str], str] = {}
-
-        def claim(key: str, what: str, value: str) -> None:
-            if (other := owners.setdefault((what, value), key)) != key:
-                raise ConfigError(key, f"clashes with {other}: they cannot share {what}")
-
-        for server_id, server in self.resource_servers.items():
-            table = f"resource_servers.{server_id}"
-            claim(f"{table}.resource", "one resource", server.resource.rstrip("/"))
-            if server.default:
-                claim(f"{table}.default", "being the default", "")
-            if server.key:
-                claim(f"{table}.key", "one key", server.key.public_key.thumbprint)
-                claim(table, "an id while both have keys", server_id)
-            for target in server.derive:
-                if server.key is None or target not in self.resource_servers:
-                    cause = f"needs a key for {server_id}, and a resource server named {target}"
-                    raise ConfigError(f"{table}.derive.{target}", cause)
-        for client_id, client in self.clients.items():
-            if client.key:
-                claim(f"clients.{client_id}.key", "one key", client.key.public_key.thumbprint)
-                claim(f"clients.{client_id}", "an id while both have keys", client_id)
-        return self
+    def _usable_database(cls, value: str, info: ValidationInfo) -> str:
+        return database_url(value, base_of(info))

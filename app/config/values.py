@@ -1,21 +1,27 @@
-"""The kinds of value that several tables share."""
+"""The kinds of value that settings hold. No message here repeats what could be a secret."""
 
-import json
+import math
 import re
-from ipaddress import ip_address
+from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import Annotated, Any
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, SecretStr
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, SecretStr
 
 from app.grants.callbacks import check_callback
 from txauth.rights import normalize_location
 
-RESERVED_SCOPES = ("openid", "profile", "email", "offline_access")
+RESERVED_SCOPES = frozenset({"openid", "profile", "email", "offline_access"})
+_TEN_YEARS = 10 * 366 * 86400
+_MAX_DEPTH = 32
+_URI = re.compile(r"[A-Za-z0-9\-._~:/?#\[\]@!$&'()*+,;=%]+")
+_HOST_NAME = re.compile(r"(?:[a-z0-9_](?:[a-z0-9_-]*[a-z0-9])?\.)*[a-z](?:[a-z0-9_-]*[a-z0-9])?")
 
 
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", hide_input_in_errors=True, defer_build=True
+    )
 
 
 def is_loopback(host: str | None) -> bool:
@@ -25,73 +31,147 @@ def is_loopback(host: str | None) -> bool:
         return False
 
 
-def _id(value: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9._-]+", value):
-        raise ValueError("an id may have only letters, digits, dots, hyphens and underscores")
-    return value
+def _matching(pattern: str, cause: str) -> AfterValidator:
+    def check(value: str) -> str:
+        if not re.fullmatch(pattern, value):
+            raise ValueError(cause)
+        return value
+
+    return AfterValidator(check)
 
 
-def _scope_name(value: str) -> str:
-    # RFC 6749, 3.3.
-    if not re.fullmatch(r"[!#-\[\]-~]+", value):
-        raise ValueError("a scope's name is printable ASCII, with no space, quote or backslash")
-    if value in RESERVED_SCOPES:
-        raise ValueError(f"{value} is a scope of txauth's own")
-    return value
-
-
-def _location(value: str) -> str:
-    normalize_location(value)
-    return value
-
-
-def _web_url(value: str) -> str:
-    normalize_location(value)
-    parts = urlsplit(value)
-    if parts.scheme != "https" and not (parts.scheme == "http" and is_loopback(parts.hostname)):
-        raise ValueError("must be an https URL, or http on loopback")
-    return value
-
-
-def _base_url(value: str) -> str:
-    if "?" in value:
-        raise ValueError("must not have a query")
-    return _web_url(value).rstrip("/")
-
-
-def _callback(value: str) -> str:
-    check_callback(value)
-    return value
-
-
-def _secret(value: SecretStr) -> SecretStr:
-    if not value.get_secret_value():
+def _filled(text: str) -> str:
+    if not text.strip():
         raise ValueError("must not be empty")
-    return value
+    return text
 
 
-def _right(value: Any) -> Any:
-    if not isinstance(value, str | dict):
-        raise ValueError("must be a scope's name or a table")
+def _secret(secret: SecretStr) -> SecretStr:
+    if not _filled(secret.get_secret_value()).isprintable():
+        raise ValueError("holds a line break or another control character")
+    return secret
+
+
+def _unreserved(name: str) -> str:
+    if name in RESERVED_SCOPES:
+        raise ValueError(f"the name {name} is reserved by OpenID Connect")
+    return name
+
+
+def _split(url: str) -> SplitResult:
+    if not _URI.fullmatch(url):
+        raise ValueError("must be a URL, with spaces and special characters percent-encoded")
     try:
-        json.dumps(value, allow_nan=False)
-    except (TypeError, ValueError):
-        raise ValueError("holds a date, nan or inf, which JSON lacks: quote it") from None
+        parts = urlsplit(url)
+        _ = parts.port
+    except ValueError:
+        raise ValueError("has a malformed host or port") from None
+    if "@" in parts.netloc:
+        raise ValueError("must not hold a user name or password")
+    if "#" in url:
+        raise ValueError("must not have a fragment")
+    return parts
+
+
+def _endpoint(url: str) -> str:
+    parts = _split(url)
+    if not url.startswith(("https://", "http://")) or not parts.hostname:
+        raise ValueError("must be a URL that starts with https:// and names a host")
+    if parts.scheme == "http" and not is_loopback(parts.hostname):
+        raise ValueError("must be https, unless the host is localhost or a loopback address")
+    return url
+
+
+def _without_query(url: str) -> str:
+    if "?" in url:
+        raise ValueError("must not have a query")
+    return url
+
+
+def _base_url(url: str) -> str:
+    url = url.rstrip("/")
+    if {"", ".", ".."} & set(urlsplit(url).path.split("/")[1:]):
+        raise ValueError("must not have an empty, . or .. segment in its path")
+    return url
+
+
+def _location(uri: str) -> str:
+    if not _split(uri).scheme:
+        raise ValueError("must be an absolute URI, such as https://api.example/")
+    normalize_location(uri)
+    return uri
+
+
+def _callback(url: str) -> str:
+    check_callback(url)
+    return url
+
+
+def _network(value: object) -> IPv4Network | IPv6Network:
+    try:
+        network = ip_network(value if isinstance(value, str) else "", strict=False)
+    except ValueError:
+        raise ValueError("must be an address or a network, such as 10.0.0.0/8") from None
+    if network.network_address != ip_address(str(value).partition("/")[0]):
+        raise ValueError(f"has bits set beyond its prefix: write {network}, or the address alone")
+    return network
+
+
+def _host_or_network(value: str) -> str:
+    if _HOST_NAME.fullmatch(host := value.lower().removesuffix(".")):
+        return host
+    if not re.fullmatch(r"[0-9a-f.:]+(/\d+)?", host):
+        raise ValueError("must be a host name, an address or a network, with no scheme or port")
+    _network(host)
+    return host
+
+
+def _right(value: object) -> str | dict[str, Any]:
+    if not isinstance(value, str | dict) or not value:
+        raise ValueError('must be the name of a scope, or a table such as { type = "..." }')
+    _check_json(value, "the right", _MAX_DEPTH)
     return value
 
 
-def _not_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("must be a whole number")
-    return value
+def _check_json(value: object, name: str, depth: int) -> None:
+    if depth == 0:
+        raise ValueError(f"is nested more than {_MAX_DEPTH} deep")
+    if isinstance(value, dict):
+        for member, item in value.items():
+            _check_json(item, member, depth - 1)
+    elif isinstance(value, list):
+        for item in value:
+            _check_json(item, name, depth - 1)
+    elif isinstance(value, float) and not math.isfinite(value):
+        raise ValueError(f"{name} holds {value}, which JSON cannot carry")
+    elif not isinstance(value, str | int | float | None):
+        raise ValueError(f"{name} holds a date or time, which JSON cannot carry: put it in quotes")
 
 
-Id = Annotated[str, AfterValidator(_id)]
-ScopeName = Annotated[str, AfterValidator(_scope_name)]
-Location = Annotated[str, AfterValidator(_location)]
-WebUrl = Annotated[str, AfterValidator(_web_url)]
-BaseUrl = Annotated[str, AfterValidator(_base_url)]
-CallbackUrl = Annotated[str, AfterValidator(_callback)]
+Flag = Annotated[bool, Field(strict=True)]
+Count = Annotated[int, Field(strict=True, ge=0, le=2**31 - 1)]
+Seconds = Annotated[int, Field(strict=True, ge=1, le=_TEN_YEARS)]
+Text = Annotated[str, AfterValidator(_filled)]
 Secret = Annotated[SecretStr, AfterValidator(_secret)]
-WrittenRight = Annotated[str | dict[str, Any], BeforeValidator(_right)]
-Number = Annotated[int, BeforeValidator(_not_boolean)]
+Id = Annotated[
+    str,
+    _matching(
+        r"(?!\.+$)[A-Za-z0-9._-]{1,128}", "an id is 1 to 128 letters, digits, '.', '_' and '-'"
+    ),
+]
+# RFC 6749, 3.3.
+ScopeToken = Annotated[
+    str,
+    _matching(r"[!#-\[\]-~]+", "a name is printable ASCII without spaces, quotes or backslashes"),
+]
+ScopeName = Annotated[ScopeToken, AfterValidator(_unreserved)]
+# RFC 9110, 5.1.
+HeaderName = Annotated[str, _matching(r"[A-Za-z0-9_!#$%&'*+.^`|~-]+", "must be a header's name")]
+Endpoint = Annotated[str, AfterValidator(_endpoint)]
+Issuer = Annotated[Endpoint, AfterValidator(_without_query)]
+BaseUrl = Annotated[Issuer, AfterValidator(_base_url)]
+Location = Annotated[str, AfterValidator(_location)]
+Callback = Annotated[str, AfterValidator(_callback)]
+Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network)]
+HostOrNetwork = Annotated[str, AfterValidator(_host_or_network)]
+ConfiguredRight = Annotated[str | dict[str, Any], PlainValidator(_right)]

@@ -1,0 +1,57 @@
+"""The rules that span several keys."""
+
+from collections.abc import Hashable, Iterable, Iterator
+
+from app.config.errors import ConfigError
+from app.config.parties import ClientSettings, ResourceServerSettings
+from app.config.settings import Settings
+from txauth.rights import normalize_location
+
+
+def parties(settings: Settings) -> dict[str, ClientSettings | ResourceServerSettings]:
+    """Every resource server and client, by the name of its table."""
+    return {
+        **{f"resource_servers.{id_}": server for id_, server in settings.resource_servers.items()},
+        **{f"clients.{id_}": client for id_, client in settings.clients.items()},
+    }
+
+
+def conflicts(settings: Settings) -> Iterator[ConfigError]:
+    servers = settings.resource_servers.items()
+    yield from _repeated(
+        (
+            (f"{table}.key", party.key.public_key.thumbprint)
+            for table, party in parties(settings).items()
+            if party.key
+        ),
+        "is the same key as {}; a key identifies its owner, so each needs its own",
+    )
+    yield from _repeated(
+        (
+            (f"resource_servers.{id_}.resource", normalize_location(server.resource).rstrip("/"))
+            for id_, server in servers
+        ),
+        "is the same as {}",
+    )
+    yield from _repeated(
+        ((f"resource_servers.{id_}.default", True) for id_, server in servers if server.default),
+        "only one server can be the default, and {} is set too",
+    )
+    for id_, server in servers:
+        key = f"resource_servers.{id_}.derive"
+        if server.derive and server.key is None:
+            yield ConfigError(key, "needs a key, with which the server proves who it is")
+        for target in server.derive:
+            if target not in settings.resource_servers:
+                yield ConfigError(f"{key}.{target}", "no resource server has this id")
+    for id_, client in settings.clients.items():
+        if client.preapproved and client.key is None and client.secret is None:
+            cause = "needs a key or a secret, or anyone could claim these rights"
+            yield ConfigError(f"clients.{id_}.preapproved", cause)
+
+
+def _repeated(values: Iterable[tuple[str, Hashable]], cause: str) -> Iterator[ConfigError]:
+    first: dict[Hashable, str] = {}
+    for key, value in values:
+        if first.setdefault(value, key) != key:
+            yield ConfigError(key, cause.format(first[value]))

@@ -1,0 +1,36 @@
+"""Which keys a section has and what each holds, read from the models."""
+
+from types import NoneType, UnionType
+from typing import Annotated, Any, TypeGuard, Union, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from app.config.values import Section
+
+
+def is_section(kind: Any) -> TypeGuard[type[Section]]:
+    return isinstance(kind, type) and issubclass(kind, Section)
+
+
+def keys_of(section: type[Section]) -> dict[str, FieldInfo]:
+    return {field.alias or name: field for name, field in section.model_fields.items()}
+
+
+def bare(kind: Any) -> Any:
+    """`kind` without its validators, and without `| None`."""
+    if get_origin(kind) is Annotated:
+        return bare(get_args(kind)[0])
+    if get_origin(kind) in (Union, UnionType) and NoneType in get_args(kind):
+        return bare(get_args(kind)[0])
+    return kind
+
+
+def entry_of(kind: Any) -> Any:
+    """What a table with names of the operator's choice holds; None for any other kind."""
+    if get_origin(kind) is dict and (entry := get_args(kind)[1]) is not Any:
+        return bare(entry)
+    return None
+
+
+def child_of(kind: Any, key: str) -> Any:
+    return bare(keys_of(kind)[key].annotation) if is_section(kind) else entry_of(kind)
