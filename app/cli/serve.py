@@ -48,7 +48,6 @@ def serve(settings: Settings, host: str | None, port: int | None, workers: int) 
         if "public_url" not in settings.model_fields_set:
             settings = settings.model_copy(update={"public_url": f"{scheme}://localhost:{port}"})
         shown = f"[{host}]" if sock.family == socket.AF_INET6 else host
-        # Standard output is the audit log's.
         click.echo(f"Listening on {scheme}://{shown}:{port} as {settings.public_url}", err=True)
         parent = os.getpid() if workers > 1 else None
 

@@ -1,4 +1,4 @@
-"""The audit log: a line of JSON for each event, in a file or on standard output."""
+"""The audit log: a line of JSON for each event, in a file or on standard error."""
 
 import logging
 import os
@@ -15,7 +15,7 @@ from app.operations.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
-_STANDARD_OUTPUT = 1
+_STANDARD_ERROR = 2
 _encode = msgspec.json.Encoder(enc_hook=str).encode
 
 
@@ -29,7 +29,7 @@ class Audit:
         self._lost = 0
         self._torn = False
         try:
-            self._descriptor = _open(self._path) if self._path else _STANDARD_OUTPUT
+            self._descriptor = _open(self._path) if self._path else _STANDARD_ERROR
         except OSError as error:
             cause = f"cannot write to {self._path}: {error.strerror}"
             raise ConfigError("audit.file", cause) from None

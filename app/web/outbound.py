@@ -84,7 +84,7 @@ class _Caller:
         )
         return [str(entry[4][0]) for entry in found]
 
-    async def _addresses(self, host: str, port: int) -> Sequence[str]:
+    async def _addresses(self, host: str) -> Sequence[str]:
         try:
             return [str(ip_address(host))]
         except ValueError:
@@ -117,7 +117,7 @@ class _Caller:
 class Outbound(_Caller):
     """Reaches only public addresses over https, and what `allow` names.
 
-    An entry of `allow` is a host, a host with its port, an address or a network.
+    An entry of `allow` is a host name, an address or a network.
     """
 
     def __init__(
@@ -150,7 +150,7 @@ class Outbound(_Caller):
     def _checked(self, url: str) -> "httpx.URL":
         parsed = _parse(url)
         host = parsed.raw_host.decode()
-        if self._allowed(host, parsed.port or (443 if parsed.scheme == "https" else 80)):
+        if self._allowed(host):
             return parsed
         if parsed.scheme != "https":
             raise OutboundError("the URL must be https, unless its host is in outbound.allow")
@@ -162,21 +162,20 @@ class Outbound(_Caller):
             raise OutboundError("the URL's host is not public, and is not in outbound.allow")
         return parsed
 
-    def _allowed(self, host: str, port: int) -> bool:
-        written = f"[{host}]" if ":" in host else host
-        if written in self._hosts or f"{written}:{port}" in self._hosts:
+    def _allowed(self, host: str) -> bool:
+        if host in self._hosts:
             return True
         try:
             return any(ip_address(host) in network for network in self._networks)
         except ValueError:
             return False
 
-    async def _addresses(self, host: str, port: int) -> Sequence[str]:
+    async def _addresses(self, host: str) -> Sequence[str]:
         # We connect to these very addresses, so a second look-up cannot swap in another.
-        found = await super()._addresses(host, port)
-        if self._allowed(host, port):
+        found = await super()._addresses(host)
+        if self._allowed(host):
             return found
-        usable = [a for a in found if is_public(ip_address(a)) or self._allowed(a, port)]
+        usable = [a for a in found if is_public(ip_address(a)) or self._allowed(a)]
         if not usable:
             # The same words for an unknown name, or callers could map the private ones.
             raise OutboundError("the host has no public address, and is not in outbound.allow")

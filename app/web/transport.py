@@ -9,7 +9,7 @@ import httpx
 
 from app.web.bodies import MAX_BYTES
 
-Addresses = Callable[[str, int], Awaitable[Sequence[str]]]
+Addresses = Callable[[str], Awaitable[Sequence[str]]]
 
 _CONNECT_SECONDS = 3.0
 
@@ -30,7 +30,7 @@ class _Backend(httpcore.AsyncNetworkBackend):
         local_address: str | None = None,
         socket_options: Iterable[httpcore.SOCKET_OPTION] | None = None,
     ) -> httpcore.AsyncNetworkStream:
-        for address in await self._addresses(host, port):
+        for address in await self._addresses(host):
             try:
                 return await httpcore.AnyIOBackend().connect_tcp(address, port, _CONNECT_SECONDS)
             except (httpcore.ConnectError, httpcore.ConnectTimeout):

@@ -57,11 +57,11 @@ def test_a_full_disk_is_reported_once_and_fails_nothing(tmp_path, caplog):
     assert caplog.text.count("cannot be written") == 1
 
 
-def test_without_a_file_events_go_to_standard_output_unless_turned_off(tmp_path, capfd):
+def test_without_a_file_events_go_to_standard_error_unless_turned_off(tmp_path, capfd):
     for enabled in (True, False):
         with open_audit(tmp_path, enabled=enabled) as audit:
             audit.record("tried", enabled=enabled)
-    assert json.loads(capfd.readouterr().out)["enabled"] is True
+    assert json.loads(capfd.readouterr().err)["enabled"] is True
 
 
 def test_a_file_that_cannot_be_opened_stops_the_start(tmp_path):

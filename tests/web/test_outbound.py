@@ -100,7 +100,7 @@ def test_a_public_address_is_public(address):
     ("target", "cause"),
     [
         ("http://a.example/", "must be https"),
-        ("http://inner.example:81/", "must be https"),
+        ("http://inner.example.a.example/", "must be https"),
         ("file:///a", "must be https"),
         ("https://me@a.example/", "user name"),
         ("https://a.example:99999/", "not valid"),
@@ -112,7 +112,7 @@ def test_a_public_address_is_public(address):
 )
 def test_a_url_is_refused_on_sight(target, cause):
     with pytest.raises(OutboundError, match=cause):
-        Outbound(["inner.example:80"]).check(target)
+        Outbound(["inner.example"]).check(target)
 
 
 def test_a_name_that_leads_inside_is_never_dialled(dialled):
