@@ -1,0 +1,27 @@
+"""Checks on the URLs that the guard is given and on the paths that it sees."""
+
+import re
+from ipaddress import ip_address
+from urllib.parse import unquote, urlsplit
+
+_DOT_SEGMENT = re.compile(r"[/\\]\.\.?(?:$|[/\\;])")
+
+
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
+
+
+def base_url(option: str, url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname or re.search("[?#@ ]", url):
+        raise ValueError(f"{option} must be an http or https URL without user, query or fragment")
+    return url.rstrip("/")
+
+
+def has_dot_segment(path: str) -> bool:
+    """A router takes "/a/../b" to be below "/a", and a file system takes it to be "/b"."""
+    return _DOT_SEGMENT.search(unquote(path.partition("?")[0])) is not None

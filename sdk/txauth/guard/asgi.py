@@ -1,0 +1,103 @@
+"""Reading a request from ASGI, and handing its body on."""
+
+import re
+from collections.abc import Awaitable, Callable, Iterable, MutableMapping
+from ipaddress import IPv6Address, ip_address, ip_network
+from typing import Any
+from urllib.parse import quote, unquote
+
+from txauth.guard.refusals import BodyCutShort, BodyTooLarge, InvalidToken, NoToken
+from txauth.keys import Certificate, InvalidKey
+from txauth.proofs import HttpRequest
+
+Scope = MutableMapping[str, Any]
+Message = MutableMapping[str, Any]
+Receive = Callable[[], Awaitable[Message]]
+Send = Callable[[Message], Awaitable[None]]
+App = Callable[[Scope, Receive, Send], Awaitable[None]]
+
+_TOKEN68 = re.compile(r"[A-Za-z0-9._~+/-]{1,65536}={0,2}")
+
+
+def request_of(scope: Scope, origin: str) -> HttpRequest:
+    """The URL is our origin and the raw path: Host is the sender's to choose."""
+    raw_path: bytes | None = scope.get("raw_path")
+    path = raw_path.decode("latin-1").partition("?")[0] if raw_path else quote(scope["path"])
+    query = scope.get("query_string", b"").decode("latin-1")
+    url = f"{origin}/{path.removeprefix('/')}{'?' if query else ''}{query}"
+    headers = [(n.decode("latin-1"), v.decode("latin-1")) for n, v in scope["headers"]]
+    return HttpRequest(scope.get("method", "GET"), url, headers)
+
+
+def presented_token(request: HttpRequest) -> tuple[str, str]:
+    """The scheme, in lower case, and the token."""
+    scheme, _, token = (request.header("Authorization") or "").strip().partition(" ")
+    if scheme.lower() not in ("bearer", "gnap", "dpop"):
+        raise NoToken("send an access token in the Authorization header")
+    if not _TOKEN68.fullmatch(token.strip()):
+        raise InvalidToken("the Authorization header must hold one scheme and one token")
+    return scheme.lower(), token.strip()
+
+
+async def read_body(receive: Receive, limit: int) -> bytes:
+    body = bytearray()
+    while True:
+        message = await receive()
+        if message["type"] != "http.request":
+            raise BodyCutShort("the connection ended before the body did")
+        body += message.get("body", b"")
+        if len(body) > limit:
+            raise BodyTooLarge(f"a signed body may have at most {limit} bytes")
+        if not message.get("more_body"):
+            return bytes(body)
+
+
+def replaying(body: bytes, receive: Receive) -> Receive:
+    waiting: list[Message] = [{"type": "http.request", "body": body, "more_body": False}]
+
+    async def replay() -> Message:
+        return waiting.pop() if waiting else await receive()
+
+    return replay
+
+
+def describing_json(scope: Scope, body: bytes) -> list[tuple[bytes, bytes]]:
+    """The headers for a request whose JWS has given way to its payload."""
+    stale = (b"content-type", b"content-length", b"transfer-encoding")
+    return [
+        *(line for line in scope["headers"] if line[0].lower() not in stale),
+        (b"content-type", b"application/json"),
+        (b"content-length", b"%d" % len(body)),
+    ]
+
+
+class ClientCertificates:
+    """Finds the certificate of the client's TLS connection, to us or to a proxy that we trust."""
+
+    def __init__(self, header: str | None, trusted_proxies: Iterable[str]) -> None:
+        self._header = header
+        self._proxies = [ip_network(proxy) for proxy in trusted_proxies]
+        if (header is None) != (not self._proxies):
+            raise ValueError("give client_cert_header and trusted_proxies together")
+
+    def of(self, scope: Scope, request: HttpRequest) -> Certificate | None:
+        if self._header is not None and self._is_from_proxy(scope):
+            values = request.all_headers(self._header)
+            # RFC 9440 puts base64 between colons; nginx sends URL-escaped PEM.
+            text = unquote(values[0].strip(": ")) if len(values) == 1 else None
+        else:
+            tls = (scope.get("extensions") or {}).get("tls") or {}
+            text = next(iter(tls.get("client_cert_chain") or ()), None)
+        try:
+            return Certificate.parse(text) if text else None
+        except InvalidKey as error:
+            raise InvalidToken(f"the client certificate is refused: {error}") from None
+
+    def _is_from_proxy(self, scope: Scope) -> bool:
+        try:
+            peer = ip_address((scope.get("client") or ("",))[0])
+        except ValueError:
+            return False
+        if isinstance(peer, IPv6Address) and peer.ipv4_mapped:
+            peer = peer.ipv4_mapped
+        return any(peer in network for network in self._proxies)

@@ -1,0 +1,72 @@
+"""Checking JWT access tokens without asking txauth (RFC 9068 section 4)."""
+
+import asyncio
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from txauth.guard.issuer import Issuer
+from txauth.guard.refusals import InvalidToken, Unavailable
+from txauth.keys import InvalidKey, PublicKey
+from txauth.proofs import ProofError
+from txauth.proofs.compact import read_jwt
+from txauth.proofs.proof import CLOCK_SKEW
+
+_KEYS_LIFETIME = 300
+# Anyone can send an unknown kid, so it must not cost txauth a request each time.
+_BETWEEN_FETCHES = 10
+
+
+class JwtChecker:
+    def __init__(self, issuer: Issuer, resource: str, clock: Callable[[], float]) -> None:
+        self._issuer, self._resource, self._clock = issuer, resource, clock
+        self._keys: dict[str | None, PublicKey] = {}
+        self._fetched_at = self._tried_at = -math.inf
+        self._fetching = asyncio.Lock()
+
+    async def claims_of(self, token: str) -> dict[str, Any]:
+        try:
+            jwt = read_jwt(token)
+            if jwt.typ != "at+jwt":
+                raise InvalidToken("the JWT is not an access token: its typ must be at+jwt")
+            jwt.verify(await self._key(jwt.header.get("kid")))
+        except ProofError as error:
+            raise InvalidToken(f"the access token is refused: {error}") from None
+        self._check(jwt.claims)
+        return jwt.claims
+
+    def _check(self, claims: dict[str, Any]) -> None:
+        if claims.get("iss") != self._issuer.url:
+            raise InvalidToken("the access token is from another issuer")
+        audience = claims.get("aud")
+        if self._resource not in (audience if isinstance(audience, list) else [audience]):
+            raise InvalidToken("the access token is for another service")
+        now, expiry, start = self._clock(), claims.get("exp"), claims.get("nbf", 0)
+        if not (isinstance(expiry, int | float) and now < expiry):
+            raise InvalidToken("the access token has expired")
+        if not (isinstance(start, int | float) and start <= now + CLOCK_SKEW):
+            raise InvalidToken("the access token is not valid yet")
+
+    async def _key(self, kid: str | None) -> PublicKey:
+        if not self._knows(kid):
+            async with self._fetching:
+                if not self._knows(kid) and self._clock() >= self._tried_at + _BETWEEN_FETCHES:
+                    await self._fetch()
+        if self._knows(kid):
+            return self._keys[kid]
+        if self._tried_at > self._fetched_at:
+            raise Unavailable("the authorization server's keys cannot be read; try again shortly")
+        raise InvalidToken("the access token's kid is not one of the issuer's keys")
+
+    def _knows(self, kid: str | None) -> bool:
+        return kid in self._keys and self._clock() < self._fetched_at + _KEYS_LIFETIME
+
+    async def _fetch(self) -> None:
+        self._tried_at = self._clock()
+        keys = {}
+        for jwk in await self._issuer.published_keys():
+            with suppress(InvalidKey):
+                key = PublicKey.from_jwk(jwk)
+                keys[key.kid] = key
+        self._keys, self._fetched_at = keys, self._tried_at

@@ -1,0 +1,162 @@
+"""The guard itself: the order in which a request is checked."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from urllib.parse import urlsplit
+
+import httpx
+
+from txauth.guard import asgi
+from txauth.guard.access import SCOPE_KEY, Access
+from txauth.guard.addresses import base_url, has_dot_segment, is_loopback
+from txauth.guard.asgi import App, Message, Receive, Scope, Send
+from txauth.guard.challenges import Challenges
+from txauth.guard.issuer import Issuer, Right
+from txauth.guard.jwts import JwtChecker
+from txauth.guard.nonces import MemoryNonces, NonceStore
+from txauth.guard.possession import Binding, binding_of
+from txauth.guard.refusals import InvalidDpopProof, InvalidToken, Refusal
+from txauth.guard.reply import Reply
+from txauth.keys import PrivateKey
+from txauth.proofs import HttpRequest, jws_payload
+
+
+class Guard:
+    """ASGI middleware that lets in only requests with a live token and, if bound, its proof.
+
+    issuer: txauth's `public_url`.
+    resource, id: this service's `resource` and its name under `[resource_servers]`.
+    secret, key: its credential. A key also lets it register rights and derive tokens.
+    public: paths that need no token; one that ends in `/*` stands for all below it.
+    local: check JWTs here. A revocation is then seen only at expiry, and `scope_info` never.
+    access: what the GNAP challenge tells clients to ask for: a reference, or rights to register.
+    origin: what clients put before the path that we see; by default the origin of `resource`.
+    client_cert_header, trusted_proxies: where proxies pass the client's certificate, and their
+        addresses or networks. The ASGI server must report the socket's real peer.
+    body_limit: the most bytes that are held in memory to check a signature over the body.
+    nonces: where spent proofs are remembered; several processes must share one store.
+    """
+
+    def __init__(
+        self,
+        app: App,
+        *,
+        issuer: str,
+        resource: str,
+        id: str,
+        secret: str | None = None,
+        key: PrivateKey | None = None,
+        public: Sequence[str] = (),
+        local: bool = False,
+        access: str | Sequence[Right] | None = None,
+        origin: str | None = None,
+        client_cert_header: str | None = None,
+        trusted_proxies: Sequence[str] = (),
+        body_limit: int = 1024 * 1024,
+        nonces: NonceStore | None = None,
+        http: httpx.AsyncClient | None = None,
+        clock: Callable[[], float] = time.time,  # noqa: TID251
+    ) -> None:
+        issuer = base_url("issuer", issuer)
+        if not issuer.startswith("https:") and not is_loopback(issuer):
+            raise ValueError("issuer must be https unless it is on loopback")
+        if not (secret or key or local):
+            raise ValueError("give the secret or the key with which txauth knows this service")
+        if key is None and not isinstance(access, str | None):
+            raise ValueError("registering the rights in access needs a key; or give a reference")
+        if isinstance(public, str) or not all(path.startswith("/") for path in public):
+            raise ValueError('public must be a list of paths that begin with "/"')
+        parts = urlsplit(resource)
+        self._origin = base_url(
+            "origin (by default, that of resource)", origin or f"{parts.scheme}://{parts.netloc}"
+        )
+        self._app, self._id, self._resource = app, id, resource
+        self._public = frozenset(public)
+        self._public_trees = tuple(path[:-1] for path in public if path.endswith("/*"))
+        self._body_limit, self._clock = body_limit, clock
+        self._issuer = Issuer(issuer, id, secret, key, clock, http)
+        self._jwts = JwtChecker(self._issuer, resource, clock) if local else None
+        self._challenges = Challenges(self._issuer, access, clock)
+        self._certificates = asgi.ClientCertificates(client_cert_header, trusted_proxies)
+        self._nonces = MemoryNonces(clock) if nonces is None else nonces
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            await self._app(scope, receive, partial(self._send_lifespan, send))
+            return
+        scope[SCOPE_KEY] = None
+        request, reply = asgi.request_of(scope, self._origin), Reply(scope, send)
+        refusal = None
+        try:
+            if not self._is_public(scope):
+                receive = await self._admit(scope, request, receive)
+            await self._app(scope, receive, reply.send)
+        except* Refusal as raised:  # A framework's task group may have wrapped it.
+            refusal = _first(raised)
+        if refusal := refusal or reply.withheld:
+            await reply.refuse(refusal, await self._challenges.for_refusal(refusal, request))
+
+    async def aclose(self) -> None:
+        """Close the connections to txauth. The ASGI lifespan does this, where there is one."""
+        await self._issuer.aclose()
+
+    async def _send_lifespan(self, send: Send, message: Message) -> None:
+        if message["type"].startswith("lifespan.shutdown"):
+            await self.aclose()
+        await send(message)
+
+    def _is_public(self, scope: Scope) -> bool:
+        path: str = scope["path"]
+        if path.startswith(scope.get("root_path", "") + "/"):
+            path = path.removeprefix(scope.get("root_path", ""))
+        listed = path in self._public or path.startswith(self._public_trees)
+        return listed and not has_dot_segment(path)
+
+    async def _admit(self, scope: Scope, request: HttpRequest, receive: Receive) -> Receive:
+        scheme, token = asgi.presented_token(request)
+        claims = await self._claims_of(token)
+        binding = binding_of(claims)
+        # RFC 9449 section 7.2: neither kind of token may pass for the other.
+        if binding is not None and binding.method == "dpop":
+            if scheme != "dpop":
+                raise InvalidDpopProof("a DPoP-bound token must be sent under the DPoP scheme")
+        elif scheme == "dpop":
+            raise InvalidToken("the access token is not bound by DPoP")
+        if binding is not None:
+            receive = await self._check_possession(binding, token, scope, request, receive)
+        scope[SCOPE_KEY] = Access(
+            claims,
+            server_id=self._id,
+            resource=self._resource,
+            url=request.url.partition("?")[0],
+            derive=partial(self._issuer.derive, token),
+        )
+        return receive
+
+    async def _claims_of(self, token: str) -> dict[str, Any]:
+        if self._jwts is not None and token.count(".") == 2:
+            return await self._jwts.claims_of(token)
+        return await self._issuer.introspect(token)
+
+    async def _check_possession(
+        self, binding: Binding, token: str, scope: Scope, request: HttpRequest, receive: Receive
+    ) -> Receive:
+        """Returns where the application can read the body, which the check may have consumed."""
+        buffered = binding.covers_body and scope["type"] == "http"
+        if buffered:
+            request = replace(request, body=await asgi.read_body(receive, self._body_limit))
+        if binding.method == "mtls":
+            request = replace(request, certificate=self._certificates.of(scope, request))
+        await binding.check(request, token, self._clock(), self._nonces)
+        body = request.body
+        if binding.method == "jws" and body:
+            body = jws_payload(request)
+            scope["headers"] = asgi.describing_json(scope, body)
+        return asgi.replaying(body, receive) if buffered else receive
+
+
+def _first(raised: Refusal | BaseExceptionGroup[Refusal]) -> Refusal:
+    return raised if isinstance(raised, Refusal) else _first(raised.exceptions[0])

@@ -1,0 +1,85 @@
+"""Checking that whoever presents a bound token holds its key."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from txauth.encoding import sha256_base64url
+from txauth.guard.nonces import NonceStore
+from txauth.guard.refusals import InvalidDpopProof, InvalidToken
+from txauth.keys import InvalidKey, PublicKey
+from txauth.proofs import HttpRequest, Proof, ProofError, verify, verify_dpop, verify_mtls
+
+_UNREADABLE = "the access token is bound in a way that this service cannot check"
+
+
+@dataclass(frozen=True, slots=True)
+class Binding:
+    method: str
+    thumbprint: str
+    key: PublicKey | None = None
+    algorithm: str | None = None
+    digest: str | None = None
+
+    @property
+    def covers_body(self) -> bool:
+        return self.method not in ("mtls", "dpop")
+
+    async def check(self, request: HttpRequest, token: str, now: float, nonces: NonceStore) -> None:
+        refusal = InvalidDpopProof if self.method == "dpop" else InvalidToken
+        try:
+            proof = self._verify(request, token, now)
+        except ProofError as error:
+            raise refusal(f"the access token needs proof by {self.method}: {error}") from None
+        if proof.nonce is not None:
+            # By key, so that one client cannot use up another's nonces; hashed, to bound its size.
+            name = sha256_base64url(f"{self.thumbprint} {proof.nonce}".encode())
+            if not await nonces.spend(name, proof.expires_at):
+                raise refusal("the proof has been used before; sign each request afresh")
+
+    def _verify(self, request: HttpRequest, token: str, now: float) -> Proof:
+        if self.method == "mtls":
+            return verify_mtls(request, self.thumbprint)
+        if self.key is None:
+            signer, proof = verify_dpop(request, now=now, token=token)
+            if signer.thumbprint != self.thumbprint:
+                raise ProofError("the DPoP proof was made with another key")
+            return proof
+        return verify(
+            self.method,
+            request,
+            self.key,
+            now=now,
+            token=token,
+            fresh=True,
+            algorithm=self.algorithm,
+            digest=self.digest,
+        )
+
+
+def binding_of(claims: Mapping[str, Any]) -> Binding | None:
+    """None only for a bearer token: a binding that we cannot read is a refusal."""
+    match claims:
+        case {"cnf": {"x5t#S256": str(thumbprint)}} | {"key": {"cert#S256": str(thumbprint)}}:
+            return Binding("mtls", thumbprint)
+        case {"key": {"jwk": jwk, "proof": proof}}:
+            return _to_key(jwk, proof, claims.get("cnf"))
+        case {"cnf": {"jkt": str(thumbprint)}} if "key" not in claims:
+            return Binding("dpop", thumbprint)
+    if "cnf" in claims or "key" in claims:
+        raise InvalidToken(_UNREADABLE)
+    return None
+
+
+def _to_key(jwk: object, proof: object, confirmation: object) -> Binding:
+    try:
+        key = PublicKey.from_jwk(jwk)
+    except InvalidKey:
+        raise InvalidToken(_UNREADABLE) from None
+    if confirmation in (None, {"jkt": key.thumbprint}):
+        match proof:
+            case {"method": str(method), "alg": str(alg), "content-digest-alg": str(digest)}:
+                return Binding(method, key.thumbprint, key, alg, digest)
+            case str(method) | {"method": str(method)}:
+                return Binding(method, key.thumbprint, key)
+    raise InvalidToken(_UNREADABLE)
