@@ -1,0 +1,90 @@
+"""Local accounts."""
+
+import secrets
+import unicodedata
+
+from app.clock import Clock
+from app.errors import Problem, Refusal
+from app.people.passwords import hash_password, password_matches
+from app.store.database import Database
+from app.store.people import PeopleStore, Person
+
+MAX_NAME_LENGTH = 200
+MIN_PASSWORD_LENGTH = 8
+MAX_PASSWORD_LENGTH = 1024
+
+
+def login_of(username: str) -> str:
+    """The form in which user names are compared."""
+    return unicodedata.normalize("NFKC", username).casefold().strip()
+
+
+class People:
+    def __init__(self, database: Database, clock: Clock) -> None:
+        self._store = PeopleStore(database)
+        self._clock = clock
+
+    async def add(
+        self, username: str, password: str, name: str | None = None, email: str | None = None
+    ) -> Person:
+        for what, text in (("user name", username), ("name", name), ("e-mail address", email)):
+            if text is not None:
+                _check_text(what, text)
+        if " " in username:
+            raise Refusal(Problem.MALFORMED, "the user name must not hold a space")
+        _check_password(password)
+        person = Person(
+            subject=secrets.token_hex(16),
+            login=login_of(username),
+            username=username,
+            name=name,
+            email=email,
+            password_hash=await hash_password(password),
+            created_at=self._clock(),
+        )
+        if not await self._store.add(person):
+            raise Refusal(Problem.MALFORMED, f"there is a user {username!r} already")
+        return person
+
+    async def by_subject(self, subject: str) -> Person | None:
+        """None also for a person who is disabled."""
+        person = await self._store.by_subject(subject)
+        return person if person and person.disabled_at is None else None
+
+    async def named(self, username: str) -> Person:
+        person = await self._by_username(username)
+        if person is None:
+            raise Refusal(Problem.UNKNOWN_USER, f"there is no user {username!r}")
+        return person
+
+    async def all(self) -> list[Person]:
+        return await self._store.all()
+
+    async def authenticate(self, username: str, password: str) -> Person | None:
+        person = await self._by_username(username)
+        matches = await password_matches(password, person.password_hash if person else None)
+        return person if person and matches and person.disabled_at is None else None
+
+    async def set_password(self, person: Person, password: str) -> None:
+        """Also signs the person out of every browser."""
+        _check_password(password)
+        await self._store.set_password(person.subject, await hash_password(password))
+
+    async def disable(self, person: Person) -> None:
+        await self._store.disable(person.subject, self._clock())
+
+    async def _by_username(self, username: str) -> Person | None:
+        login = login_of(username)
+        return await self._store.by_login(login) if login.isprintable() else None
+
+
+def _check_text(what: str, text: str) -> None:
+    if not (text.strip() and text.isprintable() and len(text) <= MAX_NAME_LENGTH):
+        hint = f"the {what} must be 1 to {MAX_NAME_LENGTH} printable characters"
+        raise Refusal(Problem.MALFORMED, hint)
+
+
+def _check_password(password: str) -> None:
+    if not MIN_PASSWORD_LENGTH <= len(password) <= MAX_PASSWORD_LENGTH:
+        hint = f"the password must be {MIN_PASSWORD_LENGTH} to {MAX_PASSWORD_LENGTH} characters"
+        raise Refusal(Problem.MALFORMED, hint)

@@ -1,0 +1,65 @@
+"""People's accounts. A row is never deleted, so a subject is never used again."""
+
+from dataclasses import asdict, dataclass, field, fields
+
+from sqlalchemy import bindparam, select, update
+
+from app.store.database import Database
+from app.store.statements import Statement, Step, insert_new
+from app.store.tables import PersonRow, table_of
+
+
+@dataclass(frozen=True, slots=True)
+class Person:
+    subject: str
+    login: str
+    username: str
+    name: str | None
+    email: str | None
+    password_hash: str | None = field(repr=False)
+    created_at: float
+    disabled_at: float | None = None
+    generation: int = 0
+    issuer: str | None = None
+
+
+_people = table_of(PersonRow)
+_SELECT = select(*(_people.c[column.name] for column in fields(Person)))
+_BY_SUBJECT = Statement(_SELECT.where(_people.c.subject == bindparam("subject")))
+_BY_LOGIN = Statement(_SELECT.where(_people.c.login == bindparam("login")))
+_ALL = Statement(_SELECT.order_by(_people.c.login))
+_ADD = insert_new(_people)
+_SIGN_OUT = (
+    update(_people)
+    .where(_people.c.subject == bindparam("person"))
+    .values(generation=_people.c.generation + 1)
+)
+_SET_PASSWORD = Statement(_SIGN_OUT.values(password_hash=bindparam("new_hash")))
+_DISABLE = Statement(_SIGN_OUT.values(disabled_at=bindparam("now")))
+
+
+class PeopleStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    async def by_subject(self, subject: str) -> Person | None:
+        rows = await self._database.read(_BY_SUBJECT, subject=subject)
+        return Person(*rows[0]) if rows else None
+
+    async def by_login(self, login: str) -> Person | None:
+        rows = await self._database.read(_BY_LOGIN, login=login)
+        return Person(*rows[0]) if rows else None
+
+    async def all(self) -> list[Person]:
+        return [Person(*row) for row in await self._database.scan(_ALL)]
+
+    async def add(self, person: Person) -> bool:
+        """False if the login is taken."""
+        return await self._database.write([Step(_ADD, asdict(person))]) == [1]
+
+    async def set_password(self, subject: str, password_hash: str) -> None:
+        values = {"person": subject, "new_hash": password_hash}
+        await self._database.write([Step(_SET_PASSWORD, values)])
+
+    async def disable(self, subject: str, now: float) -> None:
+        await self._database.write([Step(_DISABLE, {"person": subject, "now": now})])
