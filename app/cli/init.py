@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from app.cli.key import key_files, refuse_to_overwrite, write_key_pair
-from app.config.loading import DEFAULT_FILE
+from app.config import DEFAULT_FILE
 
 _CONFIGURATION = """\
 # Paths are relative to this file. `txauth check` tells whether an edit is sound.

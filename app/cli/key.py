@@ -2,13 +2,18 @@
 
 import asyncio
 import json
+import os
+import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from app.cli.options import with_settings
-from app.config import Settings
 from txauth.keys import ALGORITHMS, PrivateKey, PublicKey
+
+if TYPE_CHECKING:
+    from app.config import Settings
 
 
 def key_files(name: Path) -> tuple[Path, Path]:
@@ -18,7 +23,7 @@ def key_files(name: Path) -> tuple[Path, Path]:
 
 def refuse_to_overwrite(*paths: Path) -> None:
     for path in paths:
-        if path.exists() or path.is_symlink():
+        if os.path.lexists(path):
             raise click.ClickException(f"{path} exists already, and nothing was written")
 
 
@@ -44,6 +49,9 @@ def key() -> None:
 @click.option("--alg", type=click.Choice(ALGORITHMS), default="ES256", show_default=True)
 def new(name: Path, alg: str) -> None:
     """Write NAME.jwk.json and NAME.private.jwk.json."""
+    if not re.fullmatch(r"[A-Za-z0-9_-][A-Za-z0-9._-]*", name.name):
+        cause = "it becomes the client's id, so use letters, digits, '.', '_' and '-'"
+        raise click.BadParameter(cause, param_hint="NAME")
     thumbprint = write_key_pair(name, alg).thumbprint
     public, private = key_files(name)
     click.echo(f"Wrote {private}, for its owner alone, and {public}. Thumbprint: {thumbprint}")
@@ -54,7 +62,7 @@ def new(name: Path, alg: str) -> None:
 
 @key.command()
 @with_settings
-def rotate(settings: Settings) -> None:
+def rotate(settings: "Settings") -> None:
     """Sign JWTs with a new key from now on, on every node."""
     from app.services import open_services
 

@@ -6,7 +6,6 @@ from app.config.loading import DEFAULT_FILE, from_mapping, load
 from app.config.parties import (
     ClientSettings,
     HelperSettings,
-    ProviderSettings,
     ResourceServerSettings,
     ScopeSettings,
     TypeSettings,
@@ -38,7 +37,6 @@ __all__ = [
     "MetricsSettings",
     "OAuthSettings",
     "OutboundSettings",
-    "ProviderSettings",
     "ProxySettings",
     "RegisteredKey",
     "ResourceServerSettings",

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationInfo
 
-from txauth.keys import Certificate, InvalidKey, PublicKey
+from txauth.keys import Certificate, PublicKey
 from txauth.text import decode_text
 
 BACKSLASH_ADVICE = "write a Windows path with forward slashes, or between 'single quotes'"
@@ -82,7 +82,7 @@ def _key(value: object, info: ValidationInfo) -> RegisteredKey:
     content = read_bytes(path)
     try:
         return _parse_key(content)
-    except (ValueError, InvalidKey) as error:
+    except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
 
 
@@ -113,10 +113,7 @@ def _jwk(document: dict[str, Any]) -> RegisteredKey:
         raise ValueError("is a key set, which must hold exactly one key")
     if "d" in keys[0]:
         raise ValueError(_PRIVATE)
-    try:
-        return RegisteredKey(PublicKey.from_jwk(keys[0]))
-    except InvalidKey as error:
-        raise ValueError(str(error)) from None
+    return RegisteredKey(PublicKey.from_jwk(keys[0]))
 
 
 def _schema(value: object, info: ValidationInfo) -> dict[str, Any]:
@@ -142,7 +139,8 @@ def _checked_schema(schema: object) -> dict[str, Any]:
     except SchemaError as error:
         raise ValueError(f"is no JSON Schema: {error.json_path}: {error.message}") from None
     root = Resource.from_contents(schema, DRAFT202012)
-    for reference in _dangling(root, Registry().resolver_with_root(root)):
+    reference = next(_dangling(root, Registry().resolver_with_root(root)), None)
+    if reference is not None:
         raise ValueError(f"$ref {reference} is not within the file, and no other is fetched")
     return schema
 

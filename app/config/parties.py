@@ -1,8 +1,8 @@
-"""The sections that register someone: clients, resource servers, helpers, identity providers."""
+"""The sections that register someone: clients, resource servers and their helpers."""
 
 from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from app.config.files import KeyFile, SchemaFile, TemplateFile
 from app.config.values import (
@@ -12,10 +12,8 @@ from app.config.values import (
     Endpoint,
     Flag,
     Id,
-    Issuer,
     Location,
     ScopeName,
-    ScopeToken,
     Secret,
     Section,
     Text,
@@ -106,8 +104,8 @@ class ResourceServerSettings(Section):
         description="By another server's id, the rights that this one may derive there from a "
         "token that it was shown. Needs `key`.",
     )
-    types: dict[Text, TypeSettings] = {}
-    scopes: dict[ScopeName, ScopeSettings] = {}
+    types: dict[Text, TypeSettings] = Field(default={})
+    scopes: dict[ScopeName, ScopeSettings] = Field(default={})
     helper: HelperSettings | None = None
 
 
@@ -136,25 +134,3 @@ class ClientSettings(Section):
         default=False,
         description="`JWS-Signature` must carry `created`, `nonce`, `htm` and `uri`.",
     )
-
-
-class ProviderSettings(Section):
-    """An OpenID Provider at which people sign in, and whose ID tokens we trust."""
-
-    name: Text = Field(default="", description="What the sign-in page says. Default: the id.")
-    issuer: Issuer = Field(description="Exactly the `iss` of its ID tokens. https unless loopback.")
-    client_id: Text = Field(description="Our client id there.")
-    secret: Secret | None = Field(default=None, description="Our client secret there.")
-    audiences: list[Text] = Field(
-        default=[], description="The `aud` values accepted in a `user` assertion."
-    )
-    scopes: list[ScopeToken] = Field(
-        default=["openid", "profile", "email"], description="The scopes that we ask it for."
-    )
-
-    @field_validator("scopes")
-    @classmethod
-    def _asks_for_an_id_token(cls, scopes: list[str]) -> list[str]:
-        if "openid" not in scopes:
-            raise ValueError("must include openid, or the provider sends no ID token")
-        return scopes

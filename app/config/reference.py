@@ -1,40 +1,43 @@
-"""The reference tables of docs/configuration.md. Run as a module, it prints them."""
+"""`python -m app.config.reference` rewrites the tables of docs/configuration.md."""
 
 import json
 from collections.abc import Iterator
-from typing import Any, get_args, get_origin
+from pathlib import Path
 
+from pydantic.fields import FieldInfo
+
+from app.config.layout import child_of, entry_of, is_section, keys_of
 from app.config.settings import Settings
-from app.config.values import Table
+from app.config.values import Section
+
+PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
+_MARK = "<!-- `python -m app.config.reference` writes what follows. -->\n"
 
 
-def tables(heading: str = "", model: type[Table] = Settings) -> Iterator[tuple[str, type[Table]]]:
-    yield heading, model
-    for name, field in model.model_fields.items():
-        if inner := _table_in(field.annotation):
-            suffix = ".ID" if get_origin(field.annotation) is dict else ""
-            yield from tables(f"{heading}.{name}{suffix}".lstrip("."), inner)
+def refreshed(page: str) -> str:
+    return page[: page.index(_MARK)] + _MARK + "".join(_tables(Settings, ()))
 
 
-def _table_in(annotation: Any) -> type[Table] | None:
-    candidates = (annotation, *get_args(annotation))
-    return next((c for c in candidates if type(c) is type(Table) and issubclass(c, Table)), None)
+def _tables(section: type[Section], path: tuple[str, ...]) -> Iterator[str]:
+    title = f"`[{'.'.join(path)}]`" if path else "Top level"
+    yield f"\n### {title}\n\n{section.__doc__}\n\n| Key | Default | Meaning |\n|---|---|---|\n"
+    below: list[str] = []
+    for key, field in keys_of(section).items():
+        kind = child_of(section, key)
+        if is_section(kind):
+            below += _tables(kind, (*path, key))
+        elif is_section(entry := entry_of(kind)):
+            below += _tables(entry, (*path, key, "NAME" if path else "ID"))
+        else:
+            yield f"| `{key}` | {_default(field)} | {field.description} |\n"
+    yield from below
 
 
-def markdown() -> str:
-    lines = []
-    for heading, model in tables():
-        lines += [f"### `[{heading}]`" if heading else "### Top level", ""]
-        lines += ["| Key | Default | Meaning |", "|---|---|---|"]
-        for name, field in model.model_fields.items():
-            if not _table_in(field.annotation):
-                unset = "required" if field.is_required() else "unset"
-                has_default = not field.is_required() and field.default is not None
-                default = f"`{json.dumps(field.default)}`" if has_default else unset
-                lines.append(f"| `{field.alias or name}` | {default} | {field.description} |")
-        lines.append("")
-    return "\n".join(lines)
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return "" if field.default in (None, "") else f"`{json.dumps(field.default)}`"
 
 
 if __name__ == "__main__":
-    print(markdown(), end="")
+    PAGE.write_text(refreshed(PAGE.read_text("utf-8")), "utf-8")

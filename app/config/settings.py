@@ -3,11 +3,18 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from app.config.database import database_url
 from app.config.files import ExistingFile, FilePath, base_of
-from app.config.parties import ClientSettings, ProviderSettings, ResourceServerSettings
+from app.config.parties import ClientSettings, ResourceServerSettings
 from app.config.values import (
     BaseUrl,
     Count,
@@ -107,7 +114,13 @@ class SignInSettings(Section):
     """How people sign in."""
 
     local: Flag = Field(default=True, description="With the accounts of `txauth user add`.")
-    oidc: Annotated[dict[Id, ProviderSettings], _NAMED] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_providers(cls, table: object) -> object:
+        if isinstance(table, dict) and "oidc" in table:
+            raise ValueError("sign-in at an OpenID Provider is not supported in this release")
+        return table
 
 
 class OAuthSettings(Section):
@@ -159,8 +172,8 @@ class Settings(Section):
     tls: TlsSettings | None = None
     proxy: ProxySettings = Field(default_factory=ProxySettings)
     outbound: OutboundSettings = Field(default_factory=OutboundSettings)
-    resource_servers: Annotated[dict[Id, ResourceServerSettings], _NAMED] = {}
-    clients: Annotated[dict[Id, ClientSettings], _NAMED] = {}
+    resource_servers: Annotated[dict[Id, ResourceServerSettings], _NAMED] = Field(default={})
+    clients: Annotated[dict[Id, ClientSettings], _NAMED] = Field(default={})
     sign_in: SignInSettings = Field(default_factory=SignInSettings)
     oauth: OAuthSettings = Field(default_factory=OAuthSettings)
     audit: AuditSettings = Field(default_factory=AuditSettings)

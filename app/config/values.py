@@ -82,13 +82,9 @@ def _endpoint(url: str) -> str:
     return url
 
 
-def _without_query(url: str) -> str:
+def _base_url(url: str) -> str:
     if "?" in url:
         raise ValueError("must not have a query")
-    return url
-
-
-def _base_url(url: str) -> str:
     url = url.rstrip("/")
     if {"", ".", ".."} & set(urlsplit(url).path.split("/")[1:]):
         raise ValueError("must not have an empty, . or .. segment in its path")
@@ -160,16 +156,15 @@ Id = Annotated[
     ),
 ]
 # RFC 6749, 3.3.
-ScopeToken = Annotated[
+ScopeName = Annotated[
     str,
     _matching(r"[!#-\[\]-~]+", "a name is printable ASCII without spaces, quotes or backslashes"),
+    AfterValidator(_unreserved),
 ]
-ScopeName = Annotated[ScopeToken, AfterValidator(_unreserved)]
 # RFC 9110, 5.1.
 HeaderName = Annotated[str, _matching(r"[A-Za-z0-9_!#$%&'*+.^`|~-]+", "must be a header's name")]
 Endpoint = Annotated[str, AfterValidator(_endpoint)]
-Issuer = Annotated[Endpoint, AfterValidator(_without_query)]
-BaseUrl = Annotated[Issuer, AfterValidator(_base_url)]
+BaseUrl = Annotated[Endpoint, AfterValidator(_base_url)]
 Location = Annotated[str, AfterValidator(_location)]
 Callback = Annotated[str, AfterValidator(_callback)]
 Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network)]
