@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 from app import interaction
 from app.clock import Clock, system_clock
 from app.config import Settings
-from app.dialects import transactional
+from app.dialects import oauth, transactional
 from app.dialects.endpoints import SharedEndpoints
 from app.helpers import Helpers
 from app.operations import health, metrics, purge
@@ -19,7 +19,7 @@ from app.resource_servers import signing_keys
 from app.services import Services, open_services
 from app.web.middleware import Front
 
-DIALECTS = (transactional,)
+DIALECTS = (transactional, oauth)
 
 
 def prepare(settings: Settings) -> None:
@@ -53,6 +53,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> ASGIApp:
     routes = [
         Route("/transaction", shared.transaction, methods=["POST"]),
         Route("/introspect", shared.introspect, methods=["POST"]),
+        *oauth.routes(services, browser),
         *signing_keys.routes(services),
         *interaction.routes(services, browser, helpers.step),
         *helpers.routes(),

@@ -9,7 +9,7 @@ from app.grants.grant import Invitation
 from app.grants.messages import GrantRequest, Waiting
 from app.services import Services
 from app.web.bodies import Form
-from app.web.replies import json_reply
+from app.web.replies import json_reply, with_query
 
 
 async def authorize_device(services: Services, caller: Caller, form: Form) -> Response:
@@ -27,11 +27,13 @@ async def authorize_device(services: Services, caller: Caller, form: Form) -> Re
     waiting = await services.engine.start(MANNER, request)
     if not isinstance(waiting, Waiting) or waiting.handle is None:
         raise TypeError("a request that needs a person waits for one")
+    page = services.site.url("/device")
     return json_reply(
         {
             "device_code": waiting.handle.value,
             "user_code": waiting.user_code,
-            "verification_uri": services.site.url("/device"),
+            "verification_uri": page,
+            "verification_uri_complete": with_query(page, user_code=waiting.user_code),
             "expires_in": services.settings.lifetimes.interaction,
             "interval": waiting.wait,
         }
