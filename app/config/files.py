@@ -91,6 +91,8 @@ def _parse_key(content: bytes) -> RegisteredKey:
     if content[:2] in (b"\x30\x81", b"\x30\x82"):
         return _certified(content)
     text = decode_text(content).strip()
+    if not text:
+        raise ValueError("is empty")
     if text.startswith("{"):
         return _jwk(_json(text))
     if "PRIVATE KEY-----" in text:

@@ -28,7 +28,8 @@ NO_KEYS = {
     "exactly one key": json.dumps({"keys": [KEY.public.jwk] * 2}),
     "symmetric": '{"kty": "oct", "k": "AA"}',
     "is not JSON": "{",
-    "is not a public JWK": "",
+    "is not a public JWK": "ssh-ed25519 AAAA",
+    "is empty": "",
 }
 
 
