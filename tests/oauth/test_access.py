@@ -1,0 +1,118 @@
+"""`authorization_details`, `scope` and `resource`."""
+
+import pytest
+
+from tests.harness.server import BANK, CALENDAR, PHOTOS
+from tests.oauth.client import error_of, ok, signed
+
+READ, LIST = ({"type": "photo-api", "actions": [action]} for action in ("read", "list"))
+AS_OBJECT = {"photo-api": {"actions": ["read"]}, "photo-api$b": {"actions": ["list"]}}
+
+
+def each_way_to_ask(server, client, **asked):
+    yield ok(client.credentials(**asked))
+    yield client.tokens(**asked)
+    yield ok(client.refresh(client.tokens(**asked)))
+    uri = ok(client.post("/par", **client.parameters(**asked)))["request_uri"]
+    yield ok(client.exchange(client.approved_at(client.bare_url(request_uri=uri))))
+    claims = client.parameters(iss=client.id, aud=server.url, **asked)
+    url = client.bare_url(request=signed(server.keys[client.id], claims))
+    yield ok(client.exchange(client.approved_at(url)))
+    device, person = client.device(**asked), server.person()
+    person.approve(person.enter_code(device["user_code"]))
+    server.clock.advance(device["interval"])
+    yield ok(client.poll(device))
+
+
+@pytest.mark.parametrize("details", [[READ, LIST], AS_OBJECT], ids=["rfc9396", "draft"])
+def test_no_grant_type_drops_details_and_each_answers_in_their_form(server, backup, details):
+    for tokens in each_way_to_ask(server, backup, scope=None, authorization_details=details):
+        assert (tokens["authorization_details"], tokens["resource"]) == (details, [PHOTOS])
+        assert server.introspect(tokens["access_token"])["authorization_details"] == [READ, LIST]
+
+
+def test_details_are_merged_with_scope(server, portal):
+    tokens = portal.tokens(scope="read-calendar", authorization_details=[LIST])
+    assert (tokens["scope"], tokens["authorization_details"]) == ("read-calendar", [LIST])
+    assert tokens["resource"] == [CALENDAR, PHOTOS]
+
+
+def test_a_client_is_told_when_none_of_its_scope_was_granted(portal):
+    code = portal.approved_at(portal.url(authorization_details=[LIST]), only=[1])
+    assert ok(portal.exchange(code))["scope"] == ""
+
+
+def test_bad_details_get_the_error_of_their_own_text(server, backup):
+    person = server.person()
+    for details, code in (
+        ({"unknown": {}}, "invalid_scope"),
+        ([{"type": "unknown"}], "invalid_authorization_details"),
+        ([{"actions": ["read"]}], "invalid_authorization_details"),
+        ([{"type": "photo-api", "actions": "read"}], "invalid_authorization_details"),
+        ("[{", "invalid_authorization_details"),
+        ("7", "invalid_authorization_details"),
+    ):
+        assert error_of(backup.credentials(authorization_details=details)) == code
+        assert error_of(backup.post("/device_authorization", authorization_details=details)) == code
+        assert person.get(backup.url(authorization_details=details)).query["error"] == code
+
+
+def test_client_credentials_stay_within_the_preapproval(server, backup, spa):
+    delete = [{"type": "photo-api", "actions": ["delete"]}]
+    refused = backup.credentials(authorization_details=delete)
+    assert error_of(refused) == "invalid_authorization_details"
+    assert error_of(backup.credentials(scope="read-calendar")) == "invalid_scope"
+    assert error_of(backup.credentials(scope="openid")) == "invalid_scope"
+    assert error_of(spa.credentials(scope="read-photos")) == "unauthorized_client"
+
+
+def test_resource_narrows_client_credentials_which_default_to_the_preapproval(backup):
+    assert ok(backup.credentials())["resource"] == [PHOTOS]
+    for scope in (None, "read-photos read-balance"):
+        tokens = ok(backup.credentials(scope=scope, resource=BANK))
+        assert (tokens["scope"], tokens["resource"]) == ("read-balance", [BANK])
+    for resource in (CALENDAR, PHOTOS + "#part", "photos", "https://photos.example.evil.test/"):
+        refused = backup.credentials(scope="read-photos", resource=resource)
+        assert error_of(refused) == "invalid_target"
+
+
+def test_a_code_for_one_server_gets_no_token_for_another(server, portal):
+    code = portal.code(resource=PHOTOS)
+    for resource in (CALENDAR, [PHOTOS, CALENDAR]):
+        assert error_of(portal.exchange(code, resource=resource)) == "invalid_target"
+    tokens = ok(portal.exchange(code, resource=PHOTOS))
+    assert error_of(portal.refresh(tokens, resource=CALENDAR)) == "invalid_target"
+    assert not server.introspect(tokens["access_token"], "calendar")["active"]
+
+
+def test_resource_is_not_lost_when_the_person_is_already_signed_in(server, portal):
+    shared = {"scopes": {"read": {"label": "Read", "access": [{"actions": ["read"]}]}}}
+    server.restart({"resource_servers": {"photos": shared, "calendar": shared}})
+    person = server.person()
+    for resource in (PHOTOS, CALENDAR):
+        consent = person.open(portal.url(scope="read", resource=resource))
+        code = person.approve(consent, remember=True).query["code"]
+        assert ok(portal.exchange(code))["resource"] == [resource]
+    remembered = person.get(portal.url(scope="read", resource=CALENDAR)).query["code"]
+    assert ok(portal.exchange(remembered))["resource"] == [CALENDAR]
+
+
+def test_a_refresh_reaches_each_server_that_one_token_cannot_span(server, portal):
+    tokens = portal.tokens(scope="openid read-balance read-photos", resource=[BANK, PHOTOS])
+    assert (tokens["resource"], tokens["scope"]) == ([BANK], "read-balance")
+    assert tokens["id_token"]
+    for resource in (PHOTOS, server.url + "/userinfo"):
+        tokens = ok(portal.refresh(tokens, resource=resource))
+        assert tokens["resource"] == [resource]
+
+
+def test_a_refresh_can_narrow_but_not_widen(portal):
+    both = [{"type": "photo-api", "actions": ["read", "list"]}]
+    tokens = portal.tokens(scope="read-calendar", authorization_details=both)
+    assert error_of(portal.refresh(tokens, scope="read-balance")) == "invalid_scope"
+    wider = [{"type": "photo-api", "actions": ["delete"]}]
+    refused = portal.refresh(tokens, authorization_details=wider)
+    assert error_of(refused) == "invalid_authorization_details"
+    narrow = ok(portal.refresh(tokens, authorization_details=[LIST]))
+    assert (narrow["authorization_details"], narrow["resource"]) == ([LIST], [PHOTOS])
+    assert ok(portal.refresh(narrow))["authorization_details"] == both

@@ -1,0 +1,140 @@
+"""Codes, refresh tokens, device codes and their end."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from tests.harness.server import CALLBACK, secret_of
+from tests.oauth.client import error_of, ok
+
+
+def active(server, tokens):
+    return server.introspect(tokens["access_token"])["active"]
+
+
+def test_a_code_needs_its_client_verifier_and_redirect_uri(portal, spa):
+    code = portal.code()
+    assert error_of(spa.exchange(code, code_verifier=portal.verifier)) == "invalid_grant"
+    for changes in (
+        {"code_verifier": spa.verifier},
+        {"code_verifier": None},
+        {"redirect_uri": CALLBACK + "/other"},
+        {"redirect_uri": None},
+    ):
+        assert error_of(portal.exchange(code, **changes)) == "invalid_grant"
+    assert error_of(portal.exchange(code, client_secret=None)) == "invalid_client"
+    assert ok(portal.exchange(code))["token_type"] == "Bearer"
+
+
+def test_a_code_expires(server, portal):
+    code = portal.code()
+    server.clock.advance(server.settings.lifetimes.code)
+    assert error_of(portal.exchange(code)) == "invalid_grant"
+
+
+def test_a_reused_code_ends_the_grant_but_not_in_the_hands_of_an_onlooker(server, spa):
+    code = spa.code()
+    tokens = ok(spa.exchange(code))
+    assert error_of(spa.exchange(code, code_verifier="x" * 43)) == "invalid_grant"
+    assert active(server, tokens)
+    assert error_of(spa.exchange(code)) == "invalid_grant"
+    assert not active(server, tokens)
+    assert error_of(spa.refresh(tokens)) == "invalid_grant"
+
+
+def test_of_simultaneous_uses_of_a_code_one_wins(portal):
+    with ThreadPoolExecutor(10) as pool:
+        replies = list(pool.map(portal.exchange, [portal.code()] * 10))
+    assert sorted(reply.status_code for reply in replies) == [200] + [400] * 9
+
+
+def test_a_reused_refresh_token_ends_the_grant_of_a_public_client_only(server, portal, spa):
+    for client, survives in ((spa, False), (portal, True)):
+        first = client.tokens()
+        second = ok(client.refresh(first))
+        assert error_of(client.refresh(first)) == "invalid_grant"
+        assert active(server, second) is survives
+        assert client.refresh(second).is_success is survives
+
+
+def test_a_refresh_token_is_for_its_own_client_and_no_other_secret_is_one(portal, spa):
+    tokens, device = portal.tokens(), portal.device(scope="read-photos")
+    assert error_of(spa.refresh(tokens)) == "invalid_grant"
+    assert error_of(spa.poll(device)) == "invalid_grant"
+    for other in (tokens["access_token"], device["device_code"], portal.code()):
+        assert error_of(portal.refresh({"refresh_token": other})) == "invalid_grant"
+    assert portal.refresh(tokens).is_success
+
+
+def test_removing_a_secret_does_not_open_its_refresh_tokens_to_anyone(server, portal):
+    tokens = portal.tokens()
+    server.restart({"clients": {"portal": {"secret": None, "key": None}}})
+    assert error_of(portal.refresh(tokens, client_secret=None)) == "invalid_grant"
+
+
+def test_a_denied_device_request_does_not_stay_pending(server, spa):
+    device, person = spa.device(scope="read-photos"), server.person()
+    assert error_of(spa.poll(device)) == "slow_down"
+    person.deny(person.enter_code(device["user_code"]))
+    server.clock.advance(device["interval"])
+    assert error_of(spa.poll(device)) == "access_denied"
+
+
+def test_an_approved_but_expired_device_code_gives_no_token(server, spa):
+    device, person = spa.device(scope="read-photos"), server.person()
+    server.clock.advance(device["expires_in"] - 10)
+    person.approve(person.enter_code(device["user_code"]))
+    server.clock.advance(10)
+    assert error_of(spa.poll(device)) == "expired_token"
+
+
+def test_a_device_code_gives_one_token(server, spa):
+    device, person = spa.device(scope="read-photos"), server.person()
+    person.approve(person.enter_code(device["user_code"]))
+    server.clock.advance(device["interval"])
+    assert active(server, ok(spa.poll(device)))
+    assert error_of(spa.poll(device)) == "invalid_grant"
+
+
+def test_revoking_an_access_token_leaves_the_grant(server, portal, spa):
+    tokens = portal.tokens()
+    for token in (tokens["access_token"], tokens["refresh_token"]):
+        assert error_of(spa.post("/revoke", token=token)) == "invalid_grant"
+    assert active(server, tokens)
+    ok(portal.post("/revoke", token=tokens["access_token"]))
+    assert not active(server, tokens)
+    assert active(server, ok(portal.refresh(tokens)))
+    ok(portal.post("/revoke", token="never issued"))
+
+
+def test_userinfo_tells_only_what_was_approved(server, portal):
+    def userinfo(token):
+        return server.http.get("/userinfo", headers={"Authorization": f"Bearer {token}"})
+
+    code = portal.approved_at(portal.url(scope="openid email"), only=[0])
+    tokens = ok(portal.exchange(code))
+    assert ok(userinfo(tokens["access_token"])) == {"sub": server.subjects["alice"]}
+    assert userinfo(tokens["id_token"]).status_code == 401
+    plain = portal.tokens()
+    assert "id_token" not in plain
+    assert error_of(userinfo(plain["access_token"])) == "insufficient_scope"
+    assert server.http.get("/userinfo").headers["www-authenticate"] == "Bearer"
+
+
+def test_a_malformed_token_request_is_told_why(server, portal):
+    assert error_of(portal.post("/token", grant_type="password")) == "unsupported_grant_type"
+    missing = portal.post("/token", grant_type="authorization_code").json()
+    assert missing == {
+        "error": "invalid_request",
+        "error_description": "the parameter 'code' is required",
+    }
+    as_json = server.http.post("/token", json={}, auth=("portal", secret_of("portal")))
+    assert "x-www-form-urlencoded" in as_json.json()["error_description"]
+    assert as_json.headers["cache-control"] == "no-store"
+
+
+def test_a_page_of_another_origin_may_call_the_back_channel_only(server, spa):
+    for path in ("/token", "/par", "/revoke", "/userinfo", "/.well-known/openid-configuration"):
+        headers = server.http.options(path).headers
+        assert headers["access-control-allow-origin"] == "*"
+        assert "DPoP" in headers["access-control-allow-headers"]
+    assert spa.exchange("wrong").headers["access-control-allow-origin"] == "*"
+    assert "access-control-allow-origin" not in server.http.get(spa.url()).headers
