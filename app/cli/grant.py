@@ -1,0 +1,89 @@
+"""`txauth grant`."""
+
+import json
+from typing import Any
+
+import click
+
+from app.cli.options import with_settings
+from app.cli.user import json_option, print_table, run, timestamp
+from app.config import Settings
+from app.grants.grant import Decided, Grant, Pending
+from app.grants.rights import Right, servers_of
+from app.people import People
+from app.services import Services
+
+
+@click.group()
+def grant() -> None:
+    """List and revoke grants. The server may be running."""
+
+
+@grant.command("list")
+@click.option("--user", "username", metavar="NAME", help="Only this person's.")
+@click.option("--client", metavar="ID", help="Only this client's.")
+@json_option
+@with_settings
+def list_(settings: Settings, username: str | None, client: str | None, as_json: bool) -> None:
+    """List the grants that have not expired, oldest first."""
+
+    async def action(services: Services, people: People) -> list[dict[str, Any]]:
+        now = services.clock()
+        subject = None if username is None else (await people.named(username)).subject
+        names = {person.subject: person.username for person in await people.all()}
+        return [
+            _record(found, names.get(found.subject or ""))
+            async for found in services.store.grants(now, subject)
+            if client in (None, found.client.id) and now < _end_of(found)
+        ]
+
+    records = run(settings, action)
+    if as_json:
+        click.echo(json.dumps(records, indent=2))
+    else:
+        print_table(records, ("id", "client", "user", "state", "servers", "expires"))
+
+
+@grant.command()
+@click.argument("grant_id", metavar="ID")
+@json_option
+@with_settings
+def revoke(settings: Settings, grant_id: str, as_json: bool) -> None:
+    """End a grant with its handles and tokens, and forget the consent behind it."""
+
+    async def action(services: Services, _: People) -> None:
+        found = await services.store.grant(grant_id) if grant_id.isprintable() else None
+        if found is None:
+            raise click.ClickException(f"there is no grant {grant_id!r}")
+        await services.engine.revoke(found, "operator", forget=True)
+
+    run(settings, action)
+    click.echo(json.dumps({"revoked": grant_id}) if as_json else f"Revoked {grant_id}.")
+
+
+def _end_of(grant: Grant) -> float:
+    return max(grant.deadline, grant.access.expires_at if grant.access else 0)
+
+
+def _rights_of(grant: Grant) -> tuple[Right, ...]:
+    held = grant.access.rights if grant.access else ()
+    if isinstance(grant.state, Pending):
+        return held + grant.state.rights
+    if isinstance(grant.state, Decided) and grant.state.approval:
+        return held + grant.state.approval.rights
+    return held
+
+
+def _record(grant: Grant, username: str | None) -> dict[str, Any]:
+    return {
+        "id": grant.id,
+        "dialect": grant.dialect,
+        "client": grant.client.id,
+        "client_name": grant.client.name,
+        "user": username,
+        "sub": grant.subject,
+        "state": type(grant.state).__name__.lower(),
+        "servers": [server for server in servers_of(_rights_of(grant)) if server],
+        "created": timestamp(grant.created_at),
+        "expires": timestamp(_end_of(grant)),
+    }
