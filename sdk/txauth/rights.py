@@ -44,7 +44,7 @@ def _is_array(value: object) -> TypeGuard[Sequence[Any]]:
 def _same(one: Any, other: Any) -> bool:
     """Equality as JSON has it: Python alone would take true for 1."""
     if isinstance(one, str):
-        return one == other
+        return bool(one == other)
     if isinstance(one, Mapping) and isinstance(other, Mapping):
         return one.keys() == other.keys() and all(_same(one[name], other[name]) for name in one)
     if _is_array(one) and _is_array(other):

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from txauth.guard.addresses import has_dot_segment
 from txauth.guard.issuer import Right
-from txauth.guard.refusals import InsufficientScope, NoToken
+from txauth.guard.refusals import InsufficientScope
 from txauth.rights import covers, location_covers
 
 SCOPE_KEY = "txauth.access"
@@ -18,7 +18,7 @@ def access_of(request: Mapping[str, Any]) -> "Access":
         raise RuntimeError("this request has not passed a Guard: add it as middleware")
     access: Access | None = request[SCOPE_KEY]
     if access is None:
-        raise NoToken("this path is public, so no access token was checked")
+        raise RuntimeError("this path is among the Guard's public ones, so no token was checked")
     return access
 
 

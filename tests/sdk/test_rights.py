@@ -1,0 +1,93 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.sdk.specimens import fuzz
+from txauth.rights import covers, location_covers, normalize_location
+
+SITE = "https://photos.example"
+
+
+@pytest.mark.parametrize(
+    ("granted", "wanted", "expected"),
+    [
+        ({"actions": ["read", "write"]}, {"actions": ["read"]}, True),
+        ({"actions": ["read"]}, {"actions": ["read", "write"]}, False),
+        ({"actions": ["read"]}, {"actions": []}, False),
+        ({"actions": []}, {"actions": []}, True),
+        ({"actions": "read"}, {"actions": ["r"]}, False),
+        ({"type": "a", "identifier": "7"}, {"type": "a"}, False),
+        ({"type": "a"}, {"type": "a", "identifier": "7"}, False),
+        ({"locations": [f"{SITE}/a"]}, {"locations": [f"{SITE}/a/b"]}, True),
+        ({"locations": [f"{SITE}/a"]}, {"locations": [f"{SITE}/a/b", f"{SITE}/b"]}, False),
+        ({"locations": [SITE]}, {"locations": [{}]}, False),
+        ({"accounts": ["a", "b"]}, {"accounts": ["a"]}, False),
+        ({"limit": {"n": [1]}}, {"limit": {"n": [1.0]}}, True),
+        ({"limit": {"n": [1]}}, {"limit": {"n": [True]}}, False),
+        ({"privileges": [0]}, {"privileges": [False]}, False),
+    ],
+)
+def test_when_one_right_covers_another(granted, wanted, expected):
+    assert covers(granted, wanted) is expected
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner", "expected"),
+    [
+        (SITE, "HTTPS://Photos.Example:443/a?x=1", True),
+        (SITE, f"{SITE}.evil.test/", False),
+        (SITE, f"{SITE}:8443/", False),
+        (SITE, "http://photos.example/", False),
+        (f"{SITE}/a", f"{SITE}/%61/b", True),
+        (f"{SITE}/a", f"{SITE}/ab", False),
+        (f"{SITE}/a", f"{SITE}/a%2Fb", False),
+        (f"{SITE}/a", f"{SITE}/a/../b", False),
+        (f"{SITE}/a", f"{SITE}/a/%2e%2E/b", False),
+        (f"{SITE}/a/", f"{SITE}/a", False),
+        (f"{SITE}/é", f"{SITE}/%c3%a9/x", True),
+        (f"{SITE}/a?id=1", f"{SITE}/a?id=1", True),
+        (f"{SITE}/a?id=1", f"{SITE}/a?id=2", False),
+        ("imap://mail.example/INBOX", "imap://mail.example/INBOX/old", True),
+        ("urn:example:a", "urn:example:a", True),
+        ("urn:example:a", "urn:example:ab", False),
+        ("nonsense", "nonsense", False),
+    ],
+)
+def test_when_one_location_covers_another(outer, inner, expected):
+    assert location_covers(outer, inner) is expected
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("/a", "absolute"),
+        ("https:///a", "host"),
+        (f"{SITE}@evil.test/", "user name"),
+        (f"{SITE}:70000/", "port"),
+        ("https://[1::2::3]/", "IPv6"),
+        (f"{SITE}/a#b", "fragment"),
+        (f"{SITE}/a\\..\\b", "backslash"),
+        (f"{SITE}/a/.\t./b", "control"),
+        (f"{SITE}/a%00", "control"),
+        (f"{SITE}/a%zz", "hexadecimal"),
+        (f"{SITE}/a//../b", "empty segment"),
+        (f"{SITE}/a/..%2Fb", "hide"),
+        (f"{SITE}/a/..%5cb", "hide"),
+        (f"{SITE}/a/%252e%252e/b", "hide"),
+        (f"{SITE}/a/..;x/b", "hide"),
+    ],
+)
+def test_a_location_that_servers_read_differently_is_refused(url, cause):
+    with pytest.raises(ValueError, match=cause):
+        normalize_location(url)
+    assert not location_covers(SITE, url)
+
+
+@fuzz
+@given(st.lists(st.sampled_from(["/", "/", ".", "..", "%2e", "%2F", "%25", "a", "é", "?", ";"])))
+def test_a_normal_location_stays_as_it_is(pieces):
+    url = f"{SITE}/{''.join(pieces)}"
+    if location_covers(SITE, url):
+        normal = normalize_location(url)
+        assert normalize_location(normal) == normal
+        assert ".." not in normal.partition("?")[0].split("/")
