@@ -4,6 +4,7 @@ import json
 import logging
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -120,7 +121,13 @@ def _finalize(value: Any) -> Any:
 
 
 def _facts(members: Detail) -> list[Fact]:
-    return [_fact(_NAMES.get(name) or _words(name), value) for name, value in members.items()]
+    names = {key: _NAMES.get(key) or _words(key) for key in members}
+    uses = Counter(names.values())
+    # A decoy `payee` beside `creditorName` must not pass for it, so then both show their keys.
+    return [
+        _fact(name if uses[name] == 1 else f"{name} ({visible(key)})", members[key])
+        for key, name in names.items()
+    ]
 
 
 def _fact(name: str, value: Any) -> Fact:

@@ -1,0 +1,80 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from app.cli import main
+from tests.harness.draft import DraftClient, presented
+
+
+@pytest.fixture
+def txauth(server):
+    """Runs the command on the database of the running server."""
+    config = server.folder / "command.toml"
+    config.write_text("")
+
+    def run(*arguments, stdin=None):
+        return CliRunner().invoke(main, [*arguments, "--config", str(config)], input=stdin)
+
+    return run
+
+
+def test_an_added_user_can_sign_in(server, txauth):
+    added = txauth("user", "add", "Zoë", "--password-stdin", "--json", stdin="pass word é\r\n")
+    person = server.person()
+    person.username, person.password = "ZOE\u0308", "pass word e\u0301"
+    assert "Signed in as Zoë" in person.open("/account").text
+    listed = json.loads(txauth("user", "list", "--json").stdout)
+    assert json.loads(added.stdout) in listed
+    assert "argon2" not in str(listed)
+    assert "Zoë" in txauth("user", "list").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "stdin", "cause"),
+    [
+        (["user", "add", "ALICE", "--password-stdin"], "long enough", "already"),
+        (["user", "add", "bob", "--password-stdin"], "short", "8 to 1024"),
+        (["user", "add", "bob", "--password-stdin"], b"\xff" * 9, "UTF-8"),
+        (["user", "add", "b\u202eob", "--password-stdin"], "long enough", "printable"),
+        (["user", "passwd", "bob"], None, "no user 'bob'"),
+        (["user", "disable", "\udcff"], None, "no user"),
+        (["grant", "list", "--user", "bob"], None, "no user 'bob'"),
+        (["grant", "revoke", "nothing"], None, "no grant 'nothing'"),
+    ],
+)
+def test_a_mistake_is_named(server, txauth, arguments, stdin, cause):
+    server.add_user()
+    result = txauth(*arguments, stdin=stdin)
+    assert result.exit_code == 1
+    assert cause in result.stderr
+
+
+def test_a_new_password_signs_every_browser_out(server, txauth):
+    alice = server.person()
+    alice.open("/account")
+    assert txauth("user", "passwd", "alice", stdin="a new password\n" * 2).exit_code == 0
+    assert alice.open("/account").status == 400
+    alice.password = "a new password"
+    assert alice.open("/account").form_with("sign_out")
+
+
+def test_disabling_a_user_ends_their_sessions_and_tokens(server, txauth):
+    token = presented(DraftClient(server, "portal").approved()["access_token"])
+    alice = server.person()
+    alice.open("/account")
+    assert json.loads(txauth("user", "disable", "alice", "--json").stdout)["status"] == "disabled"
+    assert alice.open("/account").status == 400
+    assert not server.introspect(token)["active"]
+
+
+def test_an_operator_finds_a_grant_and_revokes_it(server, txauth):
+    token = presented(DraftClient(server, "portal").approved()["access_token"])
+    other = presented(DraftClient(server, "backup").start()["access_token"])
+    (found,) = json.loads(txauth("grant", "list", "--user", "alice", "--json").stdout)
+    assert (found["client"], found["user"], found["servers"]) == ("portal", "alice", ["photos"])
+    assert found["id"] in txauth("grant", "list").stdout
+    assert found["id"] not in txauth("grant", "list", "--client", "backup").stdout
+    assert txauth("grant", "revoke", found["id"]).exit_code == 0
+    assert not server.introspect(token)["active"]
+    assert server.introspect(other)["active"]
