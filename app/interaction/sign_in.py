@@ -1,5 +1,7 @@
 """Sign-in. The form stands at the address that needs it, so there is no return URL to forge."""
 
+from typing import Any
+
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -27,7 +29,7 @@ class SignIn:
         if not services.settings.sign_in.local:
             text = "This server's operator has turned local accounts off."
             return browser.error_page(request, "Nobody can sign in here", text, 403)
-        context = {"path": path, "purpose": purpose, "username": ""}
+        context: dict[str, Any] = {"path": path, "purpose": purpose, "username": ""}
         if form is None or not is_sign_in(form):
             return browser.page(request, "sign_in.html", problem=None, **context)
         username = context["username"] = form.get("username") or ""
