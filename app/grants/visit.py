@@ -2,6 +2,13 @@
 
 from msgspec import Struct
 
+from app.grants.rights import Right
+
 
 class Visit(Struct, frozen=True, omit_defaults=True):
     server: str
+    # The digest of its nonce. Each new visit voids the one before.
+    nonce: bytes
+    # The helper's answer, which counts only once the person's own browser is back.
+    choice: Right | None = None
+    denied: bool = False

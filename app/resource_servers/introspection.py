@@ -5,10 +5,11 @@ from starlette.responses import Response
 
 from app.errors import Problem, Refusal
 from app.resource_servers.claims import scope_info, token_claims
+from app.resource_servers.errors import refused
 from app.services import Services
 from app.web.bodies import read_form
 from app.web.credentials import basic_credentials, same_secret
-from app.web.replies import error_reply, json_reply
+from app.web.replies import json_reply
 
 
 async def introspect(services: Services, request: Request) -> Response:
@@ -17,7 +18,7 @@ async def introspect(services: Services, request: Request) -> Response:
         presented = (await read_form(request)).require("token")
         live = await services.engine.policy.live_token(presented)
     except Refusal as refusal:
-        return _error(refusal)
+        return refused(refusal)
     rights = [right for right in live.rights if right.server == server] if live else []
     if live is None or not rights:
         return json_reply({"active": False})
@@ -36,12 +37,3 @@ def _authenticate(services: Services, request: Request) -> str:
             return server_id
     hint = "sign in by HTTP Basic with a resource server's id and secret"
     raise Refusal(Problem.UNAUTHENTICATED, hint)
-
-
-def _error(refusal: Refusal) -> Response:
-    if refusal.problem is Problem.UNAUTHENTICATED:
-        body = {"error": "invalid_client", "error_description": refusal.hint}
-        return error_reply(refusal, 401, body, {"WWW-Authenticate": 'Basic realm="txauth"'})
-    down = refusal.problem is Problem.UNAVAILABLE
-    code = "temporarily_unavailable" if down else "invalid_request"
-    return error_reply(refusal, 400, {"error": code, "error_description": refusal.hint})

@@ -1,0 +1,52 @@
+"""`txauth demo`."""
+
+import signal
+import time
+from contextlib import suppress
+
+import click
+import httpx
+
+from app.demo import flows
+from app.demo.browser import UnexpectedPage
+from app.demo.stage import USERNAME, Stage, staged
+from app.demo.transcript import run_transaction
+from txauth import GrantError
+
+
+@click.command()
+@click.option("--check", is_flag=True, help="Run every flow unattended, then exit.")
+def demo(check: bool) -> None:
+    """Try txauth with a file server, its picker and a client, on throw-away data."""
+    # So that a plain `kill` also removes the data.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with staged() as stage:
+        click.secho("A client proves its key, gets a token and uses it:\n", bold=True)
+        try:
+            run_transaction(stage, click.echo)
+            if check:
+                _check(stage)
+        except (UnexpectedPage, GrantError, httpx.HTTPError) as error:
+            raise click.ClickException(f"the demo failed: {error}") from None
+        if not check:
+            _stay_up(stage)
+
+
+def _check(stage: Stage) -> None:
+    for name, flow in flows.FLOWS.items():
+        click.echo(f"{name}: ", nl=False)
+        flows.play(flow, stage)
+        click.echo("ok")
+
+
+def _stay_up(stage: Stage) -> None:
+    with suppress(KeyboardInterrupt):
+        click.secho(
+            "Now be the person, and pick a folder by redirect or by device code:\n", bold=True
+        )
+        click.echo(f"  Open       {stage.client_url}/")
+        click.echo(f"  User name  {USERNAME}")
+        click.echo(f"  Password   {stage.password}\n")
+        click.echo(f"Your grants are at {stage.issuer}/account. Ctrl-C stops the demo.")
+        while True:
+            time.sleep(3600)

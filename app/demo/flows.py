@@ -1,0 +1,66 @@
+"""The flows that need a person, played unattended against the running demo."""
+
+import re
+import time
+from collections.abc import Callable
+
+import httpx
+
+from app.demo.browser import FormBrowser, Page, UnexpectedPage
+from app.demo.stage import USERNAME, Stage
+
+DEVICE_PATIENCE = 20
+
+
+def redirect_flow(stage: Stage, browser: FormBrowser) -> None:
+    sign_in = browser.submit(browser.get(stage.client_url), flow="redirect")
+    consent = _pick(browser, _sign_in(stage, browser, sign_in), "Holiday", "read")
+    folder = browser.submit(consent, decision="approve")
+    _expect(folder, "itinerary.txt", "Open Taxes refused", ".. refused", "hello.txt refused")
+
+
+def device_flow(stage: Stage, browser: FormBrowser) -> None:
+    waiting = browser.submit(browser.get(stage.client_url), flow="device")
+    code = re.search(r'id="code">([^<]+)<', waiting.html)
+    if code is None:
+        raise UnexpectedPage(f"no user code in: {waiting.text}")
+    entry = _sign_in(stage, browser, browser.get(f"{stage.issuer}/device"))
+    entered = _sign_in(stage, browser, browser.submit(entry, user_code=code[1]))
+    browser.submit(_pick(browser, entered, "Research", "write"), decision="approve")
+    deadline = time.monotonic() + DEVICE_PATIENCE
+    while code[1] in (folder := browser.get(waiting.url)).text and time.monotonic() < deadline:
+        time.sleep(0.25)
+    _expect(folder, "notes.md", "Open Taxes refused", ".. refused", "hello.txt allowed")
+
+
+def denial(stage: Stage, browser: FormBrowser) -> None:
+    sign_in = browser.submit(browser.get(stage.client_url), flow="redirect")
+    consent = _pick(browser, _sign_in(stage, browser, sign_in), "Taxes", "read")
+    _expect(browser.submit(consent, decision="deny"), "user_denied")
+
+
+FLOWS = {"redirect flow": redirect_flow, "device flow": device_flow, "denial": denial}
+
+
+def play(flow: Callable[[Stage, FormBrowser], None], stage: Stage) -> None:
+    """Run `flow` in a new browser. Raises UnexpectedPage when it does not end as it should."""
+    with httpx.Client(trust_env=False, timeout=30) as http:
+        flow(stage, FormBrowser(http, [stage.issuer, stage.picker_url, stage.client_url]))
+
+
+def _sign_in(stage: Stage, browser: FormBrowser, page: Page) -> Page:
+    if page.form_with("password") is None:
+        return page
+    return browser.submit(page, username=USERNAME, password=stage.password)
+
+
+def _pick(browser: FormBrowser, picker: Page, folder: str, mode: str) -> Page:
+    consent = browser.submit(browser.submit(picker, open=folder), mode=mode)
+    _expect(consent, folder)
+    return consent
+
+
+def _expect(page: Page, *phrases: str) -> None:
+    for phrase in phrases:
+        if phrase not in page.text:
+            raise UnexpectedPage(f"{phrase!r} is not in: {page.status} {page.text[-400:]}")

@@ -1,0 +1,118 @@
+"""Starts the demo's four servers on loopback, with data that is thrown away afterwards."""
+
+import asyncio
+import json
+import secrets
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import httpx
+
+from app.application import create_app
+from app.config import Settings, from_mapping
+from app.demo import disk
+from app.demo.file_server import SERVER_ID, file_server
+from app.demo.picker import picker
+from app.demo.web_client import TASK, web_client
+from app.people import People
+from app.services import open_services
+from app.serving import BackgroundServer, listen
+from txauth import Client, PrivateKey
+
+HOST = "127.0.0.1"
+FIRST_PORT = 8400
+USERNAME = "demo"
+
+
+@dataclass(frozen=True)
+class Stage:
+    issuer: str
+    files_url: str
+    picker_url: str
+    client_url: str
+    password: str
+    # The key of `monitor`, a client that needs no person.
+    monitor_key: PrivateKey
+
+
+@contextmanager
+def staged(first_port: int = FIRST_PORT) -> Iterator[Stage]:
+    """A `first_port` of 0 takes any free ports."""
+    with ExitStack() as running:
+        folder = Path(running.enter_context(TemporaryDirectory(prefix="txauth-demo-")))
+        ports = [first_port and first_port + offset for offset in range(4)]
+        sockets = [running.enter_context(_listen_near(port)) for port in ports]
+        issuer, files_url, picker_url, client_url = (
+            f"http://{HOST}:{sock.getsockname()[1]}" for sock in sockets
+        )
+        keys = {"monitor": PrivateKey.generate(), "viewer": PrivateKey.generate()}
+        for name, key in keys.items():
+            (folder / f"{name}.jwk.json").write_text(json.dumps(key.public.jwk))
+        stage = Stage(
+            issuer, files_url, picker_url, client_url, secrets.token_hex(5), keys["monitor"]
+        )
+        api_secret, helper_secret = secrets.token_urlsafe(), secrets.token_urlsafe()
+        settings = from_mapping(_configuration(stage, api_secret, helper_secret), folder)
+        owner = asyncio.run(_add_person(settings, stage.password))
+        root = folder / "files"
+        disk.lay_out(root)
+        http = running.enter_context(httpx.Client(trust_env=False))
+        apps = [
+            create_app(settings),
+            file_server(root, issuer, f"{files_url}/", api_secret),
+            picker(root, owner, issuer, picker_url, helper_secret),
+            web_client(Client(issuer, keys["viewer"], http=http), client_url),
+        ]
+        for app, sock in zip(apps, sockets, strict=True):
+            running.enter_context(BackgroundServer(app, sock))
+        yield stage
+
+
+def _listen_near(port: int) -> socket.socket:
+    try:
+        return listen(HOST, port)
+    except OSError:
+        return listen(HOST, 0)
+
+
+def _configuration(stage: Stage, api_secret: str, helper_secret: str) -> dict[str, Any]:
+    return {
+        "public_url": stage.issuer,
+        "lifetimes": {"poll": 2},
+        "audit": {"enabled": False},
+        "resource_servers": {
+            SERVER_ID: {
+                "name": "Home drive",
+                "resource": f"{stage.files_url}/",
+                "secret": api_secret,
+                "scopes": {"disk-usage": {"label": "See how full the disk is"}},
+                "helper": {"url": stage.picker_url, "secret": helper_secret, "tasks": [TASK]},
+            }
+        },
+        "clients": {
+            "monitor": {
+                "name": "Disk monitor",
+                "key": "monitor.jwk.json",
+                "preapproved": ["disk-usage"],
+                "fresh_proofs": True,
+            },
+            "viewer": {
+                "name": "Folder viewer",
+                "key": "viewer.jwk.json",
+                "callbacks": [f"{stage.client_url}/callback"],
+                "bound_tokens": True,
+                "fresh_proofs": True,
+            },
+        },
+    }
+
+
+async def _add_person(settings: Settings, password: str) -> str:
+    async with open_services(settings) as services:
+        person = await People(services.database, services.clock).add(USERNAME, password)
+        return person.subject

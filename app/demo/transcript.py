@@ -1,0 +1,55 @@
+"""One transaction, with each request and reply printed as it passes."""
+
+import json
+from collections.abc import Callable
+
+import httpx
+
+from app.demo.stage import Stage
+from txauth import Client
+
+_SHOWN_HEADERS = ("JWS-Signature", "Authorization")
+_LONGEST = 56
+
+
+def run_transaction(stage: Stage, say: Callable[[str], None]) -> None:
+    """A preapproved client proves its key, gets a token and calls the API with it."""
+
+    def show_request(request: httpx.Request) -> None:
+        say(f"→ {request.method} {request.url}")
+        for name in _SHOWN_HEADERS:
+            if name in request.headers:
+                say(f"  {name}: {_short(request.headers[name])}")
+        _show_body(request.read(), say)
+
+    def show_reply(response: httpx.Response) -> None:
+        say(f"← {response.status_code} {response.reason_phrase}")
+        _show_body(response.read(), say)
+        say("")
+
+    hooks: dict[str, list[Callable[..., None]]] = {
+        "request": [show_request],
+        "response": [show_reply],
+    }
+    with httpx.Client(event_hooks=hooks, trust_env=False) as http:
+        grant = Client(stage.issuer, stage.monitor_key, http=http).request(["disk-usage"])
+        http.get(f"{stage.files_url}/usage", auth=grant.auth).raise_for_status()
+
+
+def _show_body(body: bytes, say: Callable[[str], None]) -> None:
+    for name, value in json.loads(body or b"{}").items():
+        say(f"  {name}: {json.dumps(_shortened(value), ensure_ascii=False)}")
+
+
+def _shortened(value: object) -> object:
+    if isinstance(value, dict):
+        if "kty" in value:
+            return {"kty": value["kty"], "alg": value.get("alg"), "…": "…"}
+        return {name: _shortened(member) for name, member in value.items()}
+    if isinstance(value, list):
+        return [_shortened(item) for item in value]
+    return _short(value) if isinstance(value, str) else value
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _LONGEST else f"{text[:_LONGEST]}…"
