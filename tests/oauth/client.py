@@ -3,7 +3,7 @@
 import hashlib
 import json
 import secrets
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urljoin
 
 from joserfc import jwt
 
@@ -36,7 +36,7 @@ def dpop(server, key, path, method="POST", token=None):
     claims = {
         "jti": secrets.token_hex(),
         "htm": method,
-        "htu": server.url + path,
+        "htu": urljoin(server.url, path),
         "iat": int(server.clock()),
         "ath": token and sha256(token),
     }

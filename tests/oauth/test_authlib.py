@@ -12,6 +12,7 @@ from authlib.oidc.core import CodeIDToken
 from joserfc import jwt
 from joserfc.jwk import KeySet
 
+from tests.harness.helper import CHOICE, DRIVE, TASK, DraftHelper
 from tests.harness.server import CALLBACK, PHOTOS, secret_of
 from tests.oauth.client import DEVICE_GRANT
 
@@ -95,6 +96,26 @@ def test_the_device_grant(server):
         page = person.open(device["verification_uri"])
         person.approve(person.sign_in_if_asked(person.submit(page, user_code=device["user_code"])))
         assert server.introspect(poll()["access_token"])["active"]
+
+
+def test_an_unchanged_client_gains_from_a_helper(serve):
+    with (
+        DraftHelper() as helper,
+        code_session("portal", TASK, client_secret=secret_of("portal")) as session,
+    ):
+        server = serve(**helper.tables())
+        metadata, person = discover(server), server.person()
+        assert TASK in metadata["scopes_supported"]
+
+        def pick_and_approve(url):
+            return person.approve(helper.pick(server, person, person.open(url)))
+
+        first = dict(run_code_flow(session, metadata, pick_and_approve))
+        # Authlib sends the task's name again as the scope of a refresh.
+        for token in (first, session.refresh_token(metadata["token_endpoint"])):
+            assert (token["scope"], token["resource"]) == (CHOICE["scope"], [DRIVE])
+            seen = server.introspect(token["access_token"], "drive")
+            assert seen["scope_info"] == CHOICE["introspect"]
 
 
 def test_openid_gives_an_id_token_and_a_token_for_userinfo(server):
