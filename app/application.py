@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 from app import interaction
 from app.clock import Clock, system_clock
 from app.config import Settings
-from app.dialects import oauth, transactional
+from app.dialects import gnap, oauth, transactional
 from app.dialects.endpoints import SharedEndpoints
 from app.helpers import Helpers
 from app.operations import health, metrics, purge
@@ -19,7 +19,7 @@ from app.resource_servers import signing_keys
 from app.services import Services, open_services
 from app.web.middleware import Front
 
-DIALECTS = (transactional, oauth)
+DIALECTS = (transactional, gnap, oauth)
 
 
 def prepare(settings: Settings) -> None:
@@ -36,12 +36,13 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> ASGIApp:
     services = Services(settings, clock, {d.MANNER.name: d.MANNER for d in DIALECTS})
     browser = interaction.Browser(services, {d.MANNER.name: d.callback_url for d in DIALECTS})
     helpers = Helpers(services, browser)
-    shared = SharedEndpoints(services)
+    gnap_dialect = gnap.Gnap(services)
+    shared = SharedEndpoints(services, gnap_dialect)
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
         async with services.running():
-            chores = [asyncio.create_task(purge.run(services))]
+            chores = [asyncio.create_task(c) for c in (purge.run(services), gnap_dialect.run())]
             try:
                 yield
             finally:
@@ -53,6 +54,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> ASGIApp:
     routes = [
         Route("/transaction", shared.transaction, methods=["POST"]),
         Route("/introspect", shared.introspect, methods=["POST"]),
+        *gnap_dialect.routes(),
         *oauth.routes(services, browser),
         *signing_keys.routes(services),
         *interaction.routes(services, browser, helpers.step),

@@ -3,25 +3,38 @@
 from starlette.requests import Request
 from starlette.responses import Response
 
+from app.dialects.gnap import Gnap
+from app.dialects.gnap.content import is_jose, media_type
+from app.dialects.gnap.errors import client_error
 from app.dialects.transactional import Transactional
 from app.errors import Refusal
 from app.resource_servers.introspection import introspect
 from app.services import Services
 from app.web.bodies import parse_object
 
+_DRAFT_MEMBERS = frozenset({"handle", "key", "keys", "resources"})
+
 
 class SharedEndpoints:
-    def __init__(self, services: Services) -> None:
+    def __init__(self, services: Services, gnap: Gnap) -> None:
         self._services = services
         self._draft = Transactional(services)
+        self._gnap = gnap
 
     async def transaction(self, request: Request) -> Response:
         try:
             signed = await self._services.site.signed(request)
-            body = parse_object(signed.body)
+            body = None if is_jose(signed) else parse_object(signed.body)
         except Refusal as refusal:
-            return self._draft.error(refusal)
+            # With no body to go by, the proof's header is the best sign of the dialect.
+            by_gnap = "signature-input" in request.headers or "detached-jws" in request.headers
+            return client_error(refusal) if by_gnap else self._draft.error(refusal)
+        if body is None or _DRAFT_MEMBERS.isdisjoint(body):
+            return await self._gnap.start(request, signed, body)
         return await self._draft.answer(request, signed, body)
 
     async def introspect(self, request: Request) -> Response:
+        content = media_type(request.headers.get("content-type"))
+        if content in ("application/json", "application/jose"):
+            return await self._gnap.introspect(request)
         return await introspect(self._services, request)

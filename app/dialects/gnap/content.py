@@ -1,0 +1,34 @@
+"""What any GNAP request carries: its JSON, perhaps inside a JWS, and its token."""
+
+from typing import Any
+
+from starlette.requests import Request
+
+from app.errors import Problem, Refusal
+from app.web.bodies import parse_object
+from app.web.credentials import authorization
+from txauth.proofs import HttpRequest, ProofError, jws_payload
+
+
+def media_type(content_type: str | None) -> str:
+    return (content_type or "").partition(";")[0].strip().lower()
+
+
+def is_jose(signed: HttpRequest) -> bool:
+    return media_type(signed.header("content-type")) == "application/jose"
+
+
+def message_of(signed: HttpRequest) -> dict[str, Any]:
+    """Not yet verified. No content is an empty message."""
+    try:
+        content = jws_payload(signed) if is_jose(signed) else signed.body
+    except ProofError as error:
+        raise Refusal(Problem.MALFORMED, f"the body is no JWS: {error}") from None
+    return parse_object(content) if content else {}
+
+
+def presented_token(request: Request) -> str:
+    scheme, token = authorization(request) or ("", "")
+    if scheme != "gnap" or not token:
+        raise Refusal(Problem.UNAUTHENTICATED, "send the token as Authorization: GNAP <value>")
+    return token

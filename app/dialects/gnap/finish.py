@@ -1,0 +1,65 @@
+"""How an interaction starts and finishes (RFC 9635 sections 2.5 and 4.2)."""
+
+import hashlib
+import secrets
+from typing import Any
+
+from app.dialects.gnap.manner import GRANT_PATH
+from app.errors import Problem, Refusal
+from app.grants.decisions import Verdict
+from app.grants.grant import Callback, Grant, Invitation
+from app.services import Services
+from app.web.outbound import OutboundError
+from app.web.replies import with_query
+from schemas.gnap import InteractSection
+from txauth.encoding import to_base64url
+
+START_MODES = ("redirect", "user_code", "user_code_uri")
+FINISH_METHODS = ("redirect", "push")
+
+_HASHES = {"sha-256": "sha256", "sha-512": "sha512", "sha3-256": "sha3_256", "sha3-512": "sha3_512"}
+
+
+def read_interact(
+    services: Services, section: InteractSection | None
+) -> tuple[Invitation | None, dict[str, Any]]:
+    """The invitation, if any start mode is one of ours, and the notes to keep with it."""
+    modes = [mode for mode in START_MODES if section and mode in section.start]
+    if section is None or not modes:
+        return None, {}
+    notes: dict[str, Any] = {"start": modes}
+    callback = None
+    if finish := section.finish:
+        # Ignoring it would let a poll release what the client meant to tie to its callback.
+        if finish.method not in FINISH_METHODS:
+            raise Refusal(Problem.MALFORMED, "interact.finish.method must be redirect or push")
+        callback = Callback(finish.uri, push=finish.method == "push")
+        if callback.push:
+            try:
+                services.outbound.check(finish.uri)
+            except OutboundError as error:
+                raise Refusal(Problem.INVALID_CALLBACK, f"interact.finish.uri: {error}") from None
+        notes["finish"] = {
+            "client_nonce": finish.nonce,
+            "server_nonce": secrets.token_urlsafe(24),
+            "hash_method": finish.hash_method,
+        }
+    by_code = any(mode != "redirect" for mode in modes)
+    return Invitation(
+        "redirect" in modes, by_code, callback, tuple(section.hints.ui_locales)
+    ), notes
+
+
+def finish_members(services: Services, grant: Grant, interact_ref: str) -> dict[str, str]:
+    """What the callback receives, after a denial too: the client learns that by continuing."""
+    finish, endpoint = grant.notes["finish"], services.site.url(GRANT_PATH)
+    lines = (finish["client_nonce"], finish["server_nonce"], interact_ref, endpoint)  # 4.2.3
+    hashed = hashlib.new(_HASHES[finish["hash_method"]], "\n".join(lines).encode())
+    return {"hash": to_base64url(hashed.digest()), "interact_ref": interact_ref}
+
+
+def callback_url(services: Services, verdict: Verdict) -> str:
+    grant = verdict.grant
+    if grant.callback is None or verdict.secret is None:
+        raise ValueError("the grant has no callback")
+    return with_query(grant.callback.url, **finish_members(services, grant, verdict.secret.value))

@@ -1,0 +1,129 @@
+"""Who the person is: as a client names them (RFC 9635, 2.4), and as we tell it (3.4)."""
+
+from contextlib import suppress
+from typing import Any
+
+from app.dialects.gnap.errors import reported_as
+from app.errors import Problem, Refusal
+from app.grants.clients import Client
+from app.grants.grant import Approval, Grant
+from app.grants.messages import NamedUser
+from app.grants.rights import IDENTITY, Right
+from app.grants.stand_ins import KnownUser
+from app.grants.storage import Changes, Kept
+from app.people import People
+from app.services import Services
+from handles import Kind, digest
+from schemas.gnap import Assertion, SubjectSection, UserSection, Wants
+from txauth.proofs import ProofError
+from txauth.proofs.compact import read_jwt
+
+# Each format, and the right on the consent page that releases it.
+ID_FORMATS = {"opaque": "openid", "iss_sub": "openid", "email": "email"}
+ASSERTION_FORMATS = {"id_token": "openid"}
+
+
+class Subjects:
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._people = People(services.database, services.clock)
+
+    def read(self, section: SubjectSection | None) -> tuple[list[Right], dict[str, Any]]:
+        """The rights that the formats need, which no token carries, and the notes to keep."""
+        if section is None:
+            return [], {}
+        formats = {f: scope for f, scope in ID_FORMATS.items() if f in section.sub_id_formats}
+        formats |= {f: s for f, s in ASSERTION_FORMATS.items() if f in section.assertion_formats}
+        identity = self._services.registry.catalog.identity
+        rights = [identity(scope, tokens=()) for scope in dict.fromkeys(formats.values())]
+        return rights, {"subject": formats}
+
+    async def named(self, message: Wants, client: Client) -> NamedUser | None:
+        user = message.user
+        references = [(user, "user")] if isinstance(user, str) else []
+        for identifier in message.subject.sub_ids if message.subject else ():
+            if identifier.format != "opaque" or identifier.id is None:
+                hint = "subject.sub_ids: only an opaque identifier that we issued can name a person"
+                raise Refusal(Problem.UNKNOWN_USER, hint)
+            references.append((identifier.id, "subject.sub_ids"))
+        named = []
+        if isinstance(user, UserSection):
+            # Section 2.4: any other identifier is a hint, which we need not follow.
+            opaque = [s.id for s in user.sub_ids if s.format == "opaque" and s.id is not None]
+            references += [(reference, "user.sub_ids") for reference in opaque]
+            named = [await self._asserted(assertion, client) for assertion in user.assertions]
+        with reported_as("unknown_user", Problem.UNKNOWN_HANDLE):
+            for reference, path in references:
+                named.append(await self._services.engine.stand_ins.user(reference, client, path))
+        if len({person.subject for person in named}) > 1:
+            raise Refusal(Problem.UNKNOWN_USER, "user: the request names several people")
+        return named[-1] if named else None
+
+    async def released(self, grant: Grant) -> dict[str, Any]:
+        """The `subject` member: the formats asked for, as far as the person ticked them."""
+        approval = grant.access
+        if approval is None or approval.subject is None:
+            return {}
+        ticked = {right.reference for right in approval.rights if right.server == IDENTITY}
+        formats = [
+            name for name, scope in grant.notes.get("subject", {}).items() if scope in ticked
+        ]
+        person = await self._people.by_subject(approval.subject) if formats else None
+        if person is None:
+            return {}
+        identifiers = []
+        if "opaque" in formats:
+            pairwise = await self._pairwise(grant, person.subject, approval.expires_at)
+            identifiers.append({"format": "opaque", "id": pairwise})
+        if "iss_sub" in formats:
+            issuer = self._services.site.url("")
+            identifiers.append({"format": "iss_sub", "iss": issuer, "sub": person.subject})
+        if "email" in formats and person.email:
+            identifiers.append({"format": "email", "email": person.email})
+        member: dict[str, Any] = {"sub_ids": identifiers} if identifiers else {}
+        if "id_token" in formats:
+            id_token = await self._id_token(grant.client, approval)
+            member["assertions"] = [{"format": "id_token", "value": id_token}]
+        return member
+
+    async def _pairwise(self, grant: Grant, subject: str, expires_at: float) -> str:
+        """Section 2.4.1: it is also the client's reference to the person, while the grant lives."""
+        value = self._services.vault.fingerprint(f"pairwise\0{grant.client.id}\0{subject}")
+        known = KnownUser(subject, grant.client.thumbprints, grant.id)
+        kept = Kept(digest(Kind.USER, value), known, expires_at, overwrite=True)
+        await self._services.store.commit(Changes(kept=[kept]))
+        return value
+
+    async def _id_token(self, client: Client, approval: Approval) -> str:
+        services, now = self._services, self._services.clock()
+        claims = {
+            "iss": services.site.url(""),
+            "sub": approval.subject,
+            "aud": client.id,
+            "iat": int(now),
+            "exp": services.engine.issuer.expiry(approval, now),
+        }
+        if approval.signed_in_at:
+            claims["auth_time"] = int(approval.signed_in_at)
+        return await services.keyring.sign(claims, "JWT")
+
+    async def _asserted(self, assertion: Assertion, client: Client) -> NamedUser:
+        services = self._services
+        claims = await self._our_claims(assertion.value) if assertion.format == "id_token" else {}
+        if (claims.get("iss"), claims.get("aud")) != (services.site.url(""), client.id):
+            hint = "user.assertions: only an id_token that we issued to this client is accepted"
+            raise Refusal(Problem.UNKNOWN_USER, hint)
+        if services.clock() >= claims["exp"]:
+            raise Refusal(Problem.UNKNOWN_USER, "user.assertions: the id_token has expired")
+        if not await services.store.is_active_person(claims["sub"]):
+            raise Refusal(Problem.UNKNOWN_USER, "user.assertions: that person's account is closed")
+        return NamedUser(claims["sub"], by_handle=False)
+
+    async def _our_claims(self, id_token: str) -> dict[str, Any]:
+        """Empty unless we signed it, and as an ID token: access tokens have the same keys."""
+        for key in await self._services.keyring.published():
+            with suppress(ProofError):
+                jwt = read_jwt(id_token)
+                jwt.verify(key)
+                return jwt.claims if jwt.header.get("typ") == "JWT" else {}
+        return {}

@@ -1,0 +1,114 @@
+"""A client changes what its grant asks for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from msgspec.structs import replace
+
+from app.errors import Problem, Refusal
+from app.grants.engine import Engine, denial_of
+from app.grants.grant import Approval, Decided, Grant, Invitation, Pending
+from app.grants.messages import (
+    EVERYTHING,
+    Claim,
+    Continuation,
+    GrantRequest,
+    Manner,
+    NamedUser,
+    Outcome,
+)
+from app.grants.retries import retrying
+from app.grants.rights import Right, covered
+from app.grants.storage import Allowance, Changes, Nonce
+from app.grants.tokens import TokenWish
+
+
+@dataclass(slots=True, kw_only=True)
+class Modification:
+    """What is None stays as it was."""
+
+    wishes: tuple[TokenWish, ...] | None = None
+    # The rights that the tokens carry, and those that release something about the person.
+    token_rights: Sequence[Right] | None = None
+    subject_rights: Sequence[Right] | None = None
+    invitation: Invitation | None = None
+    user: NamedUser | None = None
+    nonces: Sequence[Nonce] = ()
+    network: str = ""
+    notes: dict[str, Any] = field(default_factory=dict)
+
+
+async def modify(engine: Engine, manner: Manner, claim: Claim, change: Modification) -> Outcome:
+    """Less is granted at once. More needs what a new request would, from the same person."""
+
+    async def attempt(again: bool) -> Outcome:
+        grant = await engine.current(manner, claim, again, Continuation(nonces=change.nonces))
+        changes = Changes(nonces=change.nonces)
+        if isinstance(grant.state, Decided) and grant.state.denial:
+            await engine.end(grant, changes, denial_of(grant))
+        if not engine.registry.still_knows(grant.client):
+            hint = "this client, or its key, is no longer registered"
+            await engine.end(grant, changes, Refusal(Problem.UNAUTHENTICATED, hint))
+        if not grant.client.verified:
+            limit = engine.registry.settings.limits.unregistered_per_minute
+            changes.allowances.append(Allowance.of("grant", change.network, limit, engine.clock()))
+        request = _changed_request(grant, change)
+        engine.check_request(manner, request)
+        # The new revision voids every link, code, page and push of the old one.
+        revised = replace(
+            grant,
+            revision=grant.revision + 1,
+            wishes=request.wishes,
+            notes=grant.notes | change.notes,
+        )
+        # Only what was collected counts: an approval that still waits is replaced with the state.
+        held = grant.access
+        if (
+            held
+            and held.subject
+            and engine.clock() < held.expires_at
+            and within(request.rights, held)
+        ):
+            less = replace(held, rights=tuple(request.rights))
+            return await engine.grant_access(manner, revised, less, EVERYTHING, None, changes)
+        return await engine.settle(manner, revised, request, changes)
+
+    outcome = await retrying(attempt)
+    engine.record("grant.modified", outcome.grant)
+    return outcome
+
+
+def within(rights: Sequence[Right], approval: Approval) -> bool:
+    # What a person picked at a helper is covered by nothing but itself.
+    return all(right in approval.rights or covered(right, approval.rights) for right in rights)
+
+
+def _changed_request(grant: Grant, change: Modification) -> GrantRequest:
+    state, before = grant.state, _rights_so_far(grant)
+    token_rights, subject_rights = change.token_rights, change.subject_rights
+    if token_rights is None:
+        token_rights = [right for right in before if right.tokens]
+    if subject_rights is None:
+        subject_rights = [right for right in before if not right.tokens]
+    person = state.user if isinstance(state, Pending) else grant.subject
+    if person and change.user and change.user.subject != person:
+        raise Refusal(Problem.UNKNOWN_USER, "user: this grant belongs to another person")
+    # An interaction that was seen through is spent; one still under way is offered anew.
+    unfinished = grant.invitation if isinstance(state, Pending | Decided) else None
+    return GrantRequest(
+        client=grant.client,
+        rights=[*token_rights, *subject_rights],
+        wishes=grant.wishes if change.wishes is None else change.wishes,
+        invitation=change.invitation or unfinished,
+        user=change.user or (NamedUser(person, by_handle=False) if person else None),
+        # A preapproval would take the grant, and its live tokens, off the person's account page.
+        needs_person=person is not None,
+    )
+
+
+def _rights_so_far(grant: Grant) -> Sequence[Right]:
+    if isinstance(grant.state, Pending):
+        return grant.state.asked
+    approval = grant.state.approval if isinstance(grant.state, Decided) else grant.access
+    return approval.rights if approval else ()
