@@ -14,7 +14,7 @@ from app.config import Settings
 from app.dialects import gnap, oauth, transactional
 from app.dialects.endpoints import SharedEndpoints
 from app.helpers import Helpers
-from app.operations import health, metrics, purge
+from app.operations import health, metrics, openapi, purge
 from app.resource_servers import signing_keys
 from app.services import Services, open_services
 from app.web.middleware import Front
@@ -60,6 +60,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> ASGIApp:
         *interaction.routes(services, browser, helpers.step),
         *helpers.routes(),
         *health.routes(services),
+        *openapi.routes(services),
         *metrics.routes(services.metrics),
     ]
     application = Starlette(routes=routes, lifespan=lifespan)

@@ -12,6 +12,7 @@ from app.grants.messages import Manner
 from app.grants.registry import Registry
 from app.operations.audit import Audit
 from app.operations.metrics import Metrics
+from app.people.providers import Provider
 from app.resource_servers.claims import JwtSigner
 from app.signing.keyring import Keyring
 from app.signing.vault import Vault
@@ -40,7 +41,14 @@ class Services:
         self.outbound = Outbound(settings.outbound.allow)
         self.backchannel = Backchannel()
         self.database = Database(settings.database, settings.limits.queued_writes)
-        self.store = GrantStore(self.database, [None] if settings.sign_in.local else [])
+        self.providers = {
+            provider_id: Provider(provider_id, provider, self.backchannel, clock)
+            for provider_id, provider in settings.sign_in.oidc.items()
+        }
+        issuers = [provider.issuer for provider in settings.sign_in.oidc.values()]
+        self.store = GrantStore(
+            self.database, [None, *issuers] if settings.sign_in.local else issuers
+        )
         self.keyring = Keyring(
             SigningKeyStore(self.database), self.vault, clock, settings.lifetimes.access_token
         )

@@ -78,7 +78,7 @@ def _deployment(settings: Settings) -> Iterator[tuple[str, str]]:
         yield "proxy.trusted", "covers every address, so anyone can forge forwarding headers"
     if settings.public_url.startswith("https:") and not (settings.tls or proxy.trusted):
         yield "proxy.trusted", "is empty, so all who come through your proxy share one rate limit"
-    if not settings.sign_in.local:
+    if not (settings.sign_in.local or settings.sign_in.oidc):
         yield "sign_in.local", "is off, so nobody can sign in"
     if settings.metrics.enabled and not settings.metrics.secret:
         yield "metrics.secret", "is not set, so anyone can read /metrics"

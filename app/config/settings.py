@@ -1,7 +1,7 @@
 """The top of the configuration, and the sections that tune the server itself."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -18,6 +18,7 @@ from app.config.parties import ClientSettings, ResourceServerSettings
 from app.config.values import (
     BaseUrl,
     Count,
+    Endpoint,
     Flag,
     HeaderName,
     HostOrNetwork,
@@ -26,6 +27,7 @@ from app.config.values import (
     Seconds,
     Secret,
     Section,
+    Text,
 )
 
 
@@ -110,17 +112,32 @@ class OutboundSettings(Section):
     )
 
 
+class ProviderSettings(Section):
+    """An OpenID Provider. Register `PUBLIC_URL/sign-in/NAME/callback` there as the redirect URI."""
+
+    name: Text | None = Field(default=None, description="What the sign-in page calls it.")
+    issuer: Endpoint = Field(description="Exactly as its ID tokens have it.")
+    client_id: Text = Field(description="Our id there.")
+    secret: Secret | None = Field(default=None, description="Our secret there, for HTTP Basic.")
+    scopes: list[Text] = Field(
+        default=["openid", "profile", "email"], description="What we ask it for."
+    )
+    audiences: list[Text] = Field(
+        default=[], description="The `aud` values that a request's `user` assertion may have."
+    )
+
+
 class SignInSettings(Section):
-    """How people sign in."""
+    """How people sign in. Taking a way out ends the sessions and grants of those who used it."""
 
     local: Flag = Field(default=True, description="With the accounts of `txauth user add`.")
+    oidc: dict[Id, ProviderSettings] = Field(default_factory=dict)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _no_providers(cls, table: object) -> object:
-        if isinstance(table, dict) and "oidc" in table:
-            raise ValueError("sign-in at an OpenID Provider is not supported in this release")
-        return table
+    @model_validator(mode="after")
+    def _issuers_differ(self) -> Self:
+        if len({provider.issuer for provider in self.oidc.values()}) < len(self.oidc):
+            raise ValueError("two providers under oidc have the same issuer")
+        return self
 
 
 class OAuthSettings(Section):

@@ -73,7 +73,7 @@ def _split(url: str) -> SplitResult:
     return parts
 
 
-def _endpoint(url: str) -> str:
+def endpoint_url(url: str) -> str:
     parts = _split(url)
     if not url.startswith(("https://", "http://")) or not parts.hostname:
         raise ValueError("must be a URL that starts with https:// and names a host")
@@ -163,7 +163,7 @@ ScopeName = Annotated[
 ]
 # RFC 9110, 5.1.
 HeaderName = Annotated[str, _matching(r"[A-Za-z0-9_!#$%&'*+.^`|~-]+", "must be a header's name")]
-Endpoint = Annotated[str, AfterValidator(_endpoint)]
+Endpoint = Annotated[str, AfterValidator(endpoint_url)]
 BaseUrl = Annotated[Endpoint, AfterValidator(_base_url)]
 Location = Annotated[str, AfterValidator(_location)]
 Callback = Annotated[str, AfterValidator(_callback)]

@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import httpx
+from starlette.types import ASGIApp
 
 from app.application import create_app
 from app.config import Settings, from_mapping
@@ -62,7 +63,7 @@ def staged(first_port: int = FIRST_PORT) -> Iterator[Stage]:
         root = folder / "files"
         disk.lay_out(root)
         http = running.enter_context(httpx.Client(trust_env=False))
-        apps = [
+        apps: list[ASGIApp] = [
             create_app(settings),
             file_server(root, issuer, f"{files_url}/", api_secret),
             picker(root, owner, issuer, picker_url, helper_secret),

@@ -1,12 +1,11 @@
 """Checks that a request was made by the holder of a key."""
 
-from txauth.keys import InvalidKey, PublicKey
-from txauth.proofs import HttpRequest, ProofError, verify, verify_mtls
-
 from app.errors import Problem, Refusal
 from app.grants.clients import BoundKey
 from app.grants.storage import Nonce
 from app.services import Services
+from txauth.keys import InvalidKey, PublicKey
+from txauth.proofs import HttpRequest, ProofError, verify, verify_mtls
 
 
 def prove(

@@ -7,6 +7,7 @@ from app.helpers.back_channel import BackChannel
 from app.helpers.front_channel import FrontChannel
 from app.interaction import Browser
 from app.services import Services
+from app.web.cors import open_route
 
 __all__ = ["Helpers"]
 
@@ -26,5 +27,5 @@ class Helpers:
             Route("/callback", page(self._front.callback)),
             Route("/subject-info", self._back.subject_info),
             Route("/choice", self._back.choice, methods=["POST"]),
-            Route("/scope-info", self._back.scope_info),
+            open_route("/scope-info", self._back.scope_info, "GET"),
         ]

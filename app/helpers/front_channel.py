@@ -39,7 +39,7 @@ class FrontChannel:
     async def step(
         self, request: Request, interaction: Interaction, visitor: Visitor, link: str
     ) -> Response:
-        """The next step while a task is open. Servers are settled first, so each is visited once."""
+        """While a task is open. Servers are settled first, so that each is visited once."""
         pending = interaction.pending
         if pending.visit and pending.visit.denied:
             verdict = await self._services.decisions.deny(interaction, visitor)

@@ -1,7 +1,6 @@
 """Our calls to a helper, in either of its two protocols."""
 
-import hashlib
-from urllib.parse import quote_plus, urlsplit
+from urllib.parse import urlsplit
 
 from app.config import HelperSettings
 from app.errors import Refusal
@@ -9,10 +8,10 @@ from app.grants.callbacks import check_callback
 from app.grants.picking import Picked
 from app.services import Services
 from app.web.bodies import validate
+from app.web.code_flow import CodeFlow
 from app.web.outbound import OutboundError
 from app.web.replies import with_query
 from schemas.resource_helper import ScopeDescription
-from txauth.encoding import to_base64url
 
 DISCOVERY_SECONDS = 300
 _DEFAULT_PORTS = {"http": 80, "https": 443}
@@ -41,34 +40,20 @@ class HelperProtocols:
     def visit_url(self, helper: HelperSettings, entrance: str, nonce: str, scope: str) -> str:
         if helper.protocol == "pick":
             return with_query(entrance, nonce=nonce, scope=scope)
-        return with_query(
-            entrance,
-            response_type="code",
-            client_id=helper.client_id,
-            redirect_uri=self._services.site.url("/callback"),
-            scope=scope,
-            state=nonce,
-            code_challenge=to_base64url(hashlib.sha256(self._verifier(nonce).encode()).digest()),
-            code_challenge_method="S256",
-        )
+        return self._flow(helper, nonce).authorization_url(entrance, scope=scope, state=nonce)
 
     async def description(self, helper: HelperSettings, nonce: str, code: str) -> Picked:
         """Scope Info, 2.2: as the helper's OAuth client, exchange the code and fetch the choice."""
-        request_json = self._services.backchannel.request_json
-        form = {
-            "grant_type": "authorization_code",
-            "code": code,
-            "redirect_uri": self._services.site.url("/callback"),
-            "code_verifier": self._verifier(nonce),
-        }
-        auth = (quote_plus(str(helper.client_id)), quote_plus(helper.secret.get_secret_value()))
+        backchannel, flow = self._services.backchannel, self._flow(helper, nonce)
         try:
-            reply = await request_json("POST", str(helper.token_endpoint), form=form, auth=auth)
+            reply = await flow.redeem(backchannel, str(helper.token_endpoint), code)
             token = reply.get("access_token")
             if not (isinstance(token, str) and token.isascii() and token.isprintable()):
                 raise HelperFailed("its token reply has no usable access_token")
             bearer = {"Authorization": f"Bearer {token}"}
-            document = await request_json("GET", str(helper.scope_info_endpoint), headers=bearer)
+            document = await backchannel.request_json(
+                "GET", str(helper.scope_info_endpoint), headers=bearer
+            )
             info = validate(ScopeDescription, document)
         except (OutboundError, Refusal) as error:
             raise HelperFailed(str(error)) from None
@@ -88,9 +73,11 @@ class HelperProtocols:
             raise HelperFailed("its pick endpoint is on another origin")
         return pick
 
-    def _verifier(self, nonce: str) -> str:
+    def _flow(self, helper: HelperSettings, nonce: str) -> CodeFlow:
         # Derived, so that nothing secret has to be stored while the person is away.
-        return self._services.vault.fingerprint(f"pkce\0{nonce}")
+        verifier = self._services.vault.fingerprint(f"pkce\0{nonce}")
+        redirect_uri = self._services.site.url("/callback")
+        return CodeFlow(str(helper.client_id), helper.secret, redirect_uri, verifier)
 
 
 def _origin(url: str) -> tuple[str, str | None, int | None]:

@@ -46,7 +46,8 @@ class Dispatcher:
             # A stranger's name for itself has no place above a password field.
             asker = grant.client.name if grant.client.verified else None
             purpose = f"to review a request from {asker or 'an application'}"
-            return await self._sign_in.step(request, form, path, purpose)
+            afresh = session is not None or invitation.signed_in_after is not None
+            return await self._sign_in.step(request, form, path, purpose, afresh=afresh)
         if form and form.get("decision"):
             return browser.finish(request, await self._decide(interaction, session.visitor, form))
         taken = await self._decisions.take(interaction, session.visitor)

@@ -20,6 +20,7 @@ def routes(services: Services, browser: Browser, helper_step: HelperStep) -> lis
     }
     return [
         *(Route(path, browser.guarded(f), methods=["GET", "POST"]) for path, f in forms.items()),
+        Route("/sign-in/{provider}/callback", browser.guarded(sign_in.providers.come_back)),
         Route("/done/{outcome}", browser.guarded(browser.outcome)),
         *assets.routes(),
     ]

@@ -50,21 +50,30 @@ class Sessions:
 
     async def current(self, request: Request) -> Session | None:
         services, cookie = self._services, self.cookie(request)
-        if cookie is None or not services.settings.sign_in.local:
+        if cookie is None:
             return None
         now = services.clock()
         stored = await services.store.recall(digest(Kind.SESSION, cookie), _Stored, now)
         person = await self._people.by_subject(stored.visitor.subject) if stored else None
-        if stored and person and person.generation == stored.generation:
-            return Session(stored.visitor, person)
-        return None
+        if not (stored and person and person.generation == stored.generation):
+            return None
+        still_admitted = await services.store.is_active_person(person.subject)
+        return Session(stored.visitor, person) if still_admitted else None
 
-    async def begin(self, request: Request, response: Response, person: Person) -> None:
+    async def begin(
+        self,
+        request: Request,
+        response: Response,
+        person: Person,
+        signed_in_at: float | None = None,
+    ) -> None:
         """Always under a new cookie, so that one planted before sign-in is worth nothing."""
         services, now = self._services, self._services.clock()
         earlier, handle = await self.current(request), mint(Kind.SESSION)
         browser = earlier.visitor.browser if earlier else secrets.token_urlsafe(16)
-        stored = _Stored(Visitor(browser, person.subject, now), person.generation)
+        stored = _Stored(
+            Visitor(browser, person.subject, min(now, signed_in_at or now)), person.generation
+        )
         kept = [Kept(handle.digest, stored, now + services.settings.lifetimes.session)]
         if earlier:
             kept.append(self._ended(request, earlier))

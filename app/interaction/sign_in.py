@@ -8,6 +8,7 @@ from starlette.responses import Response
 from app.errors import Refusal
 from app.grants.storage import Allowance, Changes
 from app.interaction.browser import Browser
+from app.interaction.provider_sign_in import ProviderSignIn
 from app.people import People
 from app.people.accounts import login_of
 from app.services import Services
@@ -22,15 +23,25 @@ class SignIn:
         self._services = services
         self._browser = browser
         self._people = People(services.database, services.clock)
+        self.providers = ProviderSignIn(services, browser)
 
-    async def step(self, request: Request, form: Form | None, path: str, purpose: str) -> Response:
-        """Ask for a password at `path`, or check the one that was sent and return there."""
+    async def step(
+        self, request: Request, form: Form | None, path: str, purpose: str, *, afresh: bool = False
+    ) -> Response:
+        """Ask for a sign-in at `path`, or act on the one that was sent and return there.
+
+        With `afresh`, a session that the person already has at a provider will not do.
+        """
         services, browser = self._services, self._browser
-        if not services.settings.sign_in.local:
+        local, providers = services.settings.sign_in.local, list(services.providers.values())
+        if not (local or providers):
             text = "This server's operator has turned local accounts off."
             return browser.error_page(request, "Nobody can sign in here", text, 403)
+        if form and (provider_id := form.get("provider")):
+            return await self.providers.leave(request, provider_id, path, afresh)
         context: dict[str, Any] = {"path": path, "purpose": purpose, "username": ""}
-        if form is None or not is_sign_in(form):
+        context |= {"local": local, "providers": providers}
+        if form is None or not (local and is_sign_in(form)):
             return browser.page(request, "sign_in.html", problem=None, **context)
         username = context["username"] = form.get("username") or ""
         allowances, address = self._allowances(request, username), services.site.address(request)

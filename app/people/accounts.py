@@ -1,4 +1,4 @@
-"""Local accounts."""
+"""Accounts: local ones, and those of people who sign in at a provider."""
 
 import secrets
 import unicodedata
@@ -8,6 +8,7 @@ from app.errors import Problem, Refusal
 from app.people.passwords import hash_password, password_matches
 from app.store.database import Database
 from app.store.people import PeopleStore, Person
+from schemas.openid import Profile
 
 MAX_NAME_LENGTH = 200
 MIN_PASSWORD_LENGTH = 8
@@ -30,8 +31,8 @@ class People:
         for what, text in (("user name", username), ("name", name), ("e-mail address", email)):
             if text is not None:
                 _check_text(what, text)
-        if " " in username:
-            raise Refusal(Problem.MALFORMED, "the user name must not hold a space")
+        if " " in username or ":" in username:  # A colon marks the name of a provider's person.
+            raise Refusal(Problem.MALFORMED, "the user name must not hold a space or a colon")
         _check_password(password)
         person = Person(
             subject=secrets.token_hex(16),
@@ -46,16 +47,46 @@ class People:
             raise Refusal(Problem.MALFORMED, f"there is a user {username!r} already")
         return person
 
+    async def from_provider(
+        self, provider_id: str, issuer: str, profile: Profile, *, renew: bool = False
+    ) -> Person:
+        """The person who is that subject at that issuer. An e-mail address matches nobody."""
+        described = Person(
+            subject=secrets.token_hex(16),
+            # No user name holds a line break, so no local account has this login.
+            login=f"{issuer}\n{profile.sub}",
+            username=f"{provider_id}:{_fit(profile.preferred_username) or profile.sub}",
+            name=_fit(profile.name),
+            email=_fit(profile.email) if profile.email_verified in (True, "true") else None,
+            password_hash=None,
+            created_at=self._clock(),
+            issuer=issuer,
+        )
+        if renew:
+            await self._store.describe(described)
+        while (person := await self._store.by_login(described.login)) is None:
+            await self._store.add(described)
+        return person
+
     async def by_subject(self, subject: str) -> Person | None:
         """None also for a person who is disabled."""
         person = await self._store.by_subject(subject)
         return person if person and person.disabled_at is None else None
 
     async def named(self, username: str) -> Person:
+        """By user name or by `sub`."""
         person = await self._by_username(username)
-        if person is None:
+        if person is None and username.isalnum():
+            person = await self._store.by_subject(username)
+        if person:
+            return person
+        # A provider may give one name to several people.
+        namesakes = [person for person in await self.all() if person.username == username]
+        if len(namesakes) > 1:
+            raise Refusal(Problem.UNKNOWN_USER, f"several people are {username!r}: give the sub")
+        if not namesakes:
             raise Refusal(Problem.UNKNOWN_USER, f"there is no user {username!r}")
-        return person
+        return namesakes[0]
 
     async def all(self) -> list[Person]:
         return await self._store.all()
@@ -67,6 +98,8 @@ class People:
 
     async def set_password(self, person: Person, password: str) -> None:
         """Also signs the person out of every browser."""
+        if person.issuer:
+            raise Refusal(Problem.MALFORMED, f"{person.username} signs in at {person.issuer}")
         _check_password(password)
         await self._store.set_password(person.subject, await hash_password(password))
 
@@ -76,6 +109,10 @@ class People:
     async def _by_username(self, username: str) -> Person | None:
         login = login_of(username)
         return await self._store.by_login(login) if login.isprintable() else None
+
+
+def _fit(text: str | None) -> str | None:
+    return text if text and text.isprintable() and len(text) <= MAX_NAME_LENGTH else None
 
 
 def _check_text(what: str, text: str) -> None:

@@ -4,13 +4,12 @@ import json
 from contextlib import suppress
 from typing import Any
 
-from txauth.keys import PrivateKey, PublicKey
-from txauth.proofs.compact import sign_jwt
-
 from app.clock import Clock
 from app.grants.storage import Conflict
 from app.signing.vault import Vault
 from app.store.signing_keys import SealedKey, SigningKeyStore
+from txauth.keys import PrivateKey, PublicKey
+from txauth.proofs.compact import sign_jwt
 
 ALGORITHM = "ES256"
 # Covers a token that another node is signing with the old key while we rotate, and clock skew.

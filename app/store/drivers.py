@@ -86,7 +86,7 @@ class PostgreSQL:
         self._psycopg = psycopg
         self.dialect: Dialect = PGDialect_psycopg(paramstyle="pyformat")  # type: ignore[no-untyped-call]
         self.insert: Insert = postgresql.insert
-        _, given = self.dialect.create_connect_args(make_url(url))
+        _, given = self.dialect.create_connect_args(make_url(url))  # type: ignore[no-untyped-call]
         limits = {"connect_timeout": TIMEOUT_SECONDS, "tcp_user_timeout": TIMEOUT_SECONDS * 1000}
         self._options: dict[str, Any] = {"application_name": "txauth", **limits, **given}
         self._options.pop("context", None)
@@ -111,7 +111,9 @@ class PostgreSQL:
     def is_outage(self, error: Exception) -> bool:
         # InternalError includes the read-only transaction of a standby.
         psycopg = self._psycopg
-        return isinstance(error, psycopg.OperationalError | psycopg.InterfaceError | psycopg.InternalError)
+        return isinstance(
+            error, psycopg.OperationalError | psycopg.InterfaceError | psycopg.InternalError
+        )
 
     def is_passing(self, error: Exception) -> bool:
         # A connection that a restart closed, or a deadlock with another node's batch.

@@ -24,7 +24,10 @@ _grants, _tokens = table_of(tables.GrantRow), table_of(tables.TokenRow)
 _handles, _throttles = table_of(tables.HandleRow), table_of(tables.ThrottleRow)
 _consents, _people = table_of(tables.ConsentRow), table_of(tables.PersonRow)
 
-_NOW, _DIGEST = bindparam("now", type_=_grants.c.expires_at.type), bindparam("digest", type_=_tokens.c.digest.type)
+_NOW, _DIGEST = (
+    bindparam("now", type_=_grants.c.expires_at.type),
+    bindparam("digest", type_=_tokens.c.digest.type),
+)
 
 _GRANT = Statement(select(_grants.c.document).where(_grants.c.id == bindparam("id")))
 _GRANT_BY_HANDLE = Statement(select(_grants.c.document).where(_grants.c.handle == _DIGEST))
@@ -169,7 +172,11 @@ def _conditions(changes: Changes) -> Iterator[Step]:
     for digest in changes.spent_tokens:
         yield Step(_DELETE_TOKEN, {"digest": digest}, Conflict)
     for kept in changes.kept:
-        row = {"digest": kept.digest, "expires_at": kept.expires_at, "document": _json(kept.content)}
+        row = {
+            "digest": kept.digest,
+            "expires_at": kept.expires_at,
+            "document": _json(kept.content),
+        }
         yield Step(_PUT_HANDLE, row) if kept.overwrite else Step(_ADD_HANDLE, row, Conflict)
 
 
@@ -181,7 +188,9 @@ def _effects(changes: Changes) -> Iterator[Step]:
         yield Step(_REFUND, {"throttle": allowance.digest})
     if consent := changes.consent:
         row = {"id": consent.id, "subject": consent.subject, "client_id": consent.client_id}
-        yield Step(_ADD_CONSENT, {**row, "expires_at": consent.expires_at, "document": _json(consent)})
+        yield Step(
+            _ADD_CONSENT, {**row, "expires_at": consent.expires_at, "document": _json(consent)}
+        )
     if push := changes.push:
         row = {"id": f"{push.grant_id}.{push.revision}", "attempts": 0}
         yield Step(_ADD_PUSH, {**row, **push._asdict()})
@@ -205,7 +214,9 @@ def _save(grant: Grant) -> Step:
     }
     if grant.version == 1:
         return Step(_ADD_GRANT, {"id": grant.id, **row}, Conflict)
-    return Step(_SAVE_GRANT, {"grant_id": grant.id, "read_version": grant.version - 1, **row}, Conflict)
+    return Step(
+        _SAVE_GRANT, {"grant_id": grant.id, "read_version": grant.version - 1, **row}, Conflict
+    )
 
 
 def _json(record: object) -> str:

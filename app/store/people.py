@@ -36,6 +36,11 @@ _SIGN_OUT = (
 )
 _SET_PASSWORD = Statement(_SIGN_OUT.values(password_hash=bindparam("new_hash")))
 _DISABLE = Statement(_SIGN_OUT.values(disabled_at=bindparam("now")))
+_DESCRIBE = Statement(
+    update(_people)
+    .where(_people.c.login == bindparam("person"))
+    .values({name: bindparam(name) for name in ("username", "name", "email")})
+)
 
 
 class PeopleStore:
@@ -56,6 +61,11 @@ class PeopleStore:
     async def add(self, person: Person) -> bool:
         """False if the login is taken."""
         return await self._database.write([Step(_ADD, asdict(person))]) == [1]
+
+    async def describe(self, person: Person) -> None:
+        """Give the account with that login this person's names."""
+        names = {"username": person.username, "name": person.name, "email": person.email}
+        await self._database.write([Step(_DESCRIBE, {"person": person.login, **names})])
 
     async def set_password(self, subject: str, password_hash: str) -> None:
         values = {"person": subject, "new_hash": password_hash}

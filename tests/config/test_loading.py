@@ -43,7 +43,7 @@ def test_a_file_from_a_windows_editor_reads_the_same(read, encoding):
         ('[lifetimes]\npoll = "5s"', "lifetimes.poll: must be a whole number"),
         ("[lifetimes]\npoll = 0", "must be at least 1"),
         ('[sign_in]\nlocal = "no"', "must be true or false"),
-        ("[sign_in.oidc.campus]", "not supported in this release"),
+        ("[sign_in.oidc.campus]", "sign_in.oidc.campus.issuer"),
         ('[handles]\nmethod = "md5"', "must be 'bearer' or 'sha3'"),
         ('public_url = "http://localhost.as.example"', "must be https"),
         ('public_url = "https://as.example/?a"', "must not have a query"),

@@ -1,8 +1,8 @@
 """The demo's story, in a real browser and unattended."""
 
 import socket
-from contextlib import ExitStack
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import expect

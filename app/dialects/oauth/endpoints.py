@@ -20,14 +20,10 @@ from app.dialects.oauth.tokens import Tokens
 from app.errors import Refusal
 from app.interaction import Browser
 from app.services import Services
+from app.web.cors import open_route
 from app.web.replies import json_reply
 
 METADATA = "/.well-known/oauth-authorization-server"
-# These endpoints read no cookie, so a page of any origin can do no more than a program could.
-_CORS = (
-    (b"access-control-allow-origin", b"*"),
-    (b"access-control-expose-headers", b"WWW-Authenticate, Retry-After"),
-)
 
 
 def routes(services: Services, browser: Browser) -> list[Route]:
@@ -58,21 +54,11 @@ def routes(services: Services, browser: Browser) -> list[Route]:
 
 def _api(path: str, handler: Callable[[Request], Awaitable[Response]], *methods: str) -> Route:
     """A route that answers errors in OAuth's form, and that a page's script may call."""
-    preflight = {
-        "Access-Control-Allow-Methods": ", ".join(methods),
-        "Access-Control-Allow-Headers": "Authorization, Content-Type, DPoP",
-        "Access-Control-Max-Age": "7200",
-    }
 
     async def endpoint(request: Request) -> Response:
-        if request.method == "OPTIONS":
-            response = Response(status_code=204, headers=preflight)
-        else:
-            try:
-                response = await handler(request)
-            except Refusal as refusal:
-                response = error(refusal)
-        response.raw_headers.extend(_CORS)
-        return response
+        try:
+            return await handler(request)
+        except Refusal as refusal:
+            return error(refusal)
 
-    return Route(path, endpoint, methods=[*methods, "OPTIONS"])
+    return open_route(path, endpoint, *methods)

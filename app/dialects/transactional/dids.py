@@ -2,13 +2,12 @@
 
 from collections import OrderedDict
 
-from txauth import did as dids
-from txauth.keys import InvalidKey, PublicKey
-
 from app.errors import Problem, Refusal
 from app.grants.storage import Allowance, Changes
 from app.services import Services
 from app.web.outbound import OutboundError
+from txauth import did as dids
+from txauth.keys import InvalidKey, PublicKey
 
 # So long may a key that was taken out of a did:web document still be accepted.
 CACHE_SECONDS = 300

@@ -4,7 +4,6 @@ from typing import Any
 
 from starlette.requests import Request
 from starlette.responses import Response
-from txauth.proofs import HttpRequest
 
 from app.dialects.transactional import replies
 from app.dialects.transactional.keys import Keys, key_section
@@ -15,6 +14,7 @@ from app.grants.clients import BoundKey, Client
 from app.grants.grant import Callback, Invitation, StandInsOwed
 from app.grants.messages import Continuation, GrantRequest, NamedUser, Narrowing
 from app.grants.stand_ins import MAX_RIGHTS, check_count, holds, unknown_handle
+from app.people.assertions import asserted_user
 from app.services import Services
 from app.web.bodies import validate
 from app.web.replies import json_reply
@@ -27,6 +27,7 @@ from schemas.transactional import (
     TransactionRequest,
     UserSection,
 )
+from txauth.proofs import HttpRequest
 
 
 class Transactional:
@@ -122,8 +123,7 @@ class Transactional:
 
     async def _user(self, section: UserSection | str | None, client: Client) -> NamedUser | None:
         if isinstance(section, UserSection):
-            hint = "user.assertion: this server accepts no ID token here; send a user handle"
-            raise Refusal(Problem.UNKNOWN_USER, hint)
+            return await asserted_user(self._services, section.assertion, client, "user.assertion")
         return (
             None if section is None else await self._engine.stand_ins.user(section, client, "user")
         )

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from msgspec.structs import replace
-from txauth.keys import Certificate, InvalidKey, PublicKey
-from txauth.proofs import HttpRequest
 
 from app.dialects.proving import prove
 from app.dialects.transactional.dids import DidResolver
@@ -17,6 +15,8 @@ from app.grants.storage import Nonce
 from app.services import Services
 from handles import Kind
 from schemas.transactional import KeySection
+from txauth.keys import Certificate, InvalidKey, PublicKey
+from txauth.proofs import HttpRequest
 
 _THUMBPRINT = re.compile(r"[A-Za-z0-9_-]{43}")
 

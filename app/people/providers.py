@@ -1,0 +1,91 @@
+"""An OpenID Provider at which people sign in."""
+
+from collections.abc import Collection
+from contextlib import suppress
+
+from app.clock import Clock
+from app.config import ProviderSettings
+from app.config.values import endpoint_url
+from app.errors import Problem, Refusal
+from app.people.id_tokens import BadIdToken, checked_claims, is_signed_by
+from app.web.bodies import validate
+from app.web.outbound import Backchannel, OutboundError
+from schemas.openid import IdToken, Profile, ProviderMetadata
+from txauth.keys import InvalidKey, PublicKey
+from txauth.proofs.compact import Jwt
+
+# So long may a key that the provider has withdrawn still be accepted.
+CACHE_SECONDS = 300
+# Anyone can send us a token with an unknown key, so that may cause a fetch only this often.
+REFETCH_SECONDS = 10
+
+
+class Provider:
+    def __init__(
+        self, provider_id: str, settings: ProviderSettings, backchannel: Backchannel, clock: Clock
+    ) -> None:
+        self.id = provider_id
+        self.name = settings.name or provider_id
+        self.settings = settings
+        self._backchannel = backchannel
+        self._clock = clock
+        self._metadata: tuple[float, ProviderMetadata] | None = None
+        self._keys: list[PublicKey] = []
+        self._keys_fetched_at = self._keys_tried_at = 0.0
+
+    async def metadata(self) -> ProviderMetadata:
+        if self._metadata and self._clock() - self._metadata[0] < CACHE_SECONDS:
+            return self._metadata[1]
+        url = f"{self.settings.issuer.rstrip('/')}/.well-known/openid-configuration"
+        try:
+            found = validate(ProviderMetadata, await self._backchannel.request_json("GET", url))
+            if found.issuer != self.settings.issuer:  # Discovery, 4.3.
+                raise ValueError(f"it calls itself {found.issuer!r}")
+            for endpoint in found.model_dump(exclude={"issuer"}, exclude_none=True).values():
+                endpoint_url(endpoint)
+        except (OutboundError, Refusal, ValueError) as error:
+            raise self.unavailable(f"its metadata: {error}") from None
+        self._metadata = (self._clock(), found)
+        return found
+
+    async def verify(self, jwt: Jwt, audiences: Collection[str]) -> IdToken:
+        claims = checked_claims(jwt, self.settings.issuer, audiences, self._clock())
+        if not is_signed_by(jwt, self._fresh_keys()):
+            await self._fetch_keys()
+            if not is_signed_by(jwt, self._fresh_keys()):
+                raise BadIdToken("is not signed by a key of its provider")
+        return claims
+
+    async def profile(self, claims: IdToken, access_token: object) -> Profile:
+        """Many providers keep names out of the ID token. Sign-in does not depend on having them."""
+        endpoint = (await self.metadata()).userinfo_endpoint
+        if endpoint and isinstance(access_token, str) and access_token.isascii():
+            with suppress(OutboundError, Refusal):
+                bearer = {"Authorization": f"Bearer {access_token}"}
+                found = await self._backchannel.request_json("GET", endpoint, headers=bearer)
+                if found.get("sub") == claims.sub:  # Core, 5.3.2.
+                    return validate(Profile, found)
+        return claims
+
+    def unavailable(self, cause: str) -> Refusal:
+        hint = f"{self.name} is not answering as it should"
+        detail = f"sign_in.oidc.{self.id}: {cause}"
+        return Refusal(Problem.UNAVAILABLE, hint, detail=detail, retry_after=REFETCH_SECONDS)
+
+    def _fresh_keys(self) -> list[PublicKey]:
+        return self._keys if self._clock() - self._keys_fetched_at < CACHE_SECONDS else []
+
+    async def _fetch_keys(self) -> None:
+        now = self._clock()
+        if self._fresh_keys() and now - self._keys_tried_at < REFETCH_SECONDS:
+            return
+        self._keys_tried_at = now
+        try:
+            found = await self._backchannel.request_json("GET", (await self.metadata()).jwks_uri)
+        except OutboundError as error:
+            raise self.unavailable(f"its keys: {error}") from None
+        keys = []
+        for jwk in found["keys"] if isinstance(found.get("keys"), list) else ():
+            with suppress(InvalidKey):  # A set may also hold keys for encryption.
+                keys.append(PublicKey.from_jwk(jwk))
+        self._keys, self._keys_fetched_at = keys, now

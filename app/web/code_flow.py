@@ -1,0 +1,45 @@
+"""We as an OAuth client, of a helper or an OpenID Provider: the code flow with PKCE."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import quote_plus
+
+from pydantic import SecretStr
+
+from app.web.outbound import Backchannel
+from app.web.replies import with_query
+from txauth.encoding import to_base64url
+
+
+@dataclass(frozen=True)
+class CodeFlow:
+    client_id: str
+    secret: SecretStr | None
+    redirect_uri: str
+    verifier: str = field(repr=False)
+
+    def authorization_url(self, endpoint: str, **parameters: str | None) -> str:
+        return with_query(
+            endpoint,
+            response_type="code",
+            client_id=self.client_id,
+            redirect_uri=self.redirect_uri,
+            code_challenge=to_base64url(hashlib.sha256(self.verifier.encode()).digest()),
+            code_challenge_method="S256",
+            **parameters,
+        )
+
+    async def redeem(self, backchannel: Backchannel, endpoint: str, code: str) -> dict[str, Any]:
+        form = {
+            "grant_type": "authorization_code",
+            "code": code,
+            "redirect_uri": self.redirect_uri,
+            "code_verifier": self.verifier,
+        }
+        if self.secret is None:
+            form["client_id"] = self.client_id
+            return await backchannel.request_json("POST", endpoint, form=form)
+        # RFC 6749, 2.3.1: both are form-encoded first.
+        auth = (quote_plus(self.client_id), quote_plus(self.secret.get_secret_value()))
+        return await backchannel.request_json("POST", endpoint, form=form, auth=auth)

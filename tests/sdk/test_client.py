@@ -1,0 +1,171 @@
+"""The SDK's client and guard together, against a real server, in both dialects."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import httpx
+import pytest
+from fastapi import FastAPI, Request
+
+from app.serving import BackgroundServer, listen
+from tests.harness.server import CALLBACK, secret_of
+from txauth import AsyncClient, Client, GrantError, Guard, PrivateKey, access_of
+
+
+@pytest.fixture(params=["draft", "gnap"])
+def dialect(request):
+    return request.param
+
+
+@pytest.fixture
+def running():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def server(serve, running):
+    """With a guarded FastAPI service at `server.api`. Handles are sha3, and backup's tokens bound."""
+    sock = running.enter_context(listen("127.0.0.1", 0))
+    api = f"http://127.0.0.1:{sock.getsockname()[1]}/"
+    server = serve(
+        handles={"method": "sha3"},
+        resource_servers={"photos": {"resource": api}},
+        clients={
+            "backup": {"preapproved": ["read-photos"], "bound_tokens": True, "fresh_proofs": True}
+        },
+    )
+    app = FastAPI()
+    guard = {"issuer": server.url, "resource": api, "id": "photos", "secret": secret_of("photos")}
+    app.add_middleware(Guard, **guard, access="read-photos", clock=server.clock)
+
+    @app.api_route("/albums", methods=["GET", "POST"])
+    async def albums(request: Request):
+        access = access_of(request)
+        access.require("read-photos")
+        return {"client": access.client_id, "sub": access.sub, "body": await request.body()}
+
+    running.enter_context(BackgroundServer(app, sock))
+    server.api = f"{api}albums"
+    return server
+
+
+def key_of(server, name):
+    return PrivateKey.from_jwk(server.keys[name].as_dict(private=True))
+
+
+@pytest.fixture
+def connect(server, dialect, running):
+    def client(name=None, sleep=None):
+        key = key_of(server, name) if name else PrivateKey.generate()
+        sleep = sleep or server.clock.advance
+        return running.enter_context(
+            Client(server.url, key, dialect=dialect, clock=server.clock, sleep=sleep)
+        )
+
+    return client
+
+
+def test_a_bound_token_works_with_its_proof_and_not_without(server, connect):
+    grant = connect("backup").request(["read-photos"])
+    answer = server.http.post(server.api + "?a=%2F", content="hello", auth=grant.auth)
+    assert answer.json() == {"client": "backup", "sub": None, "body": "hello"}
+    stolen = {"Authorization": answer.request.headers["authorization"]}
+    assert server.http.get(server.api, headers=stolen).status_code == 401
+    assert server.http.send(answer.request).status_code == 401
+    assert grant.token.value not in repr(grant.token)
+
+
+def test_threads_that_share_a_grant_refresh_it_once(server, connect):
+    grant = connect("backup").request(["read-photos"])
+    old = grant.token.value
+    server.clock.advance(3600)
+    with ThreadPoolExecutor(8) as pool:
+        answers = list(pool.map(lambda _: server.http.get(server.api, auth=grant.auth), range(8)))
+    assert {answer.status_code for answer in answers} == {200}
+    (sent,) = {answer.request.headers["authorization"] for answer in answers}
+    assert old not in sent
+
+
+def test_a_device_waits_as_told(server, connect):
+    person, pauses = server.person(), []
+
+    def sleep(seconds):
+        pauses.append(seconds)
+        server.clock.advance(seconds)
+        if len(pauses) == 2:
+            person.approve(person.enter_code(grant.user_code))
+
+    grant = connect(sleep=sleep).request(["read-photos"], interact="device")
+    grant.wait()
+    assert pauses == pytest.approx([5, 5])
+    assert server.http.get(server.api, auth=grant.auth).json()["sub"] == server.subjects["alice"]
+
+
+def test_waiting_ends_at_the_timeout_or_the_denial(server, connect):
+    grant, person = connect().request(["read-photos"], interact="device"), server.person()
+    with pytest.raises(GrantError, match="timeout"):
+        grant.wait(timeout=12)
+    person.deny(person.enter_code(grant.user_code))
+    with pytest.raises(GrantError, match="user_denied"):
+        grant.wait()
+
+
+def test_a_saved_grant_takes_only_its_own_callback(server, connect):
+    client, person = connect(), server.person()
+    grants = [client.request(["read-photos"], callback=CALLBACK) for _ in range(2)]
+    own, other = (person.approve(person.open(grant.interaction_url)).location for grant in grants)
+    grant = client.restore(grants[0].save())
+    with pytest.raises(GrantError, match="callback_mismatch"):
+        grant.finish(other)
+    grant.finish(own)
+    assert server.http.get(server.api, auth=client.restore(grant.save()).auth).status_code == 200
+
+
+def test_the_client_follows_a_challenge_only_to_its_own_server(server, connect):
+    client, refused = connect("backup"), server.http.get(server.api)
+    assert server.http.get(server.api, auth=client.follow(refused).auth).status_code == 200
+    refused.headers["www-authenticate"] = (
+        'GNAP as_uri="https://other.example/transaction", access="a"'
+    )
+    with pytest.raises(GrantError, match="bad_challenge"):
+        client.follow(refused)
+
+
+def test_the_async_client_does_the_same(server, dialect):
+    async def story():
+        key = key_of(server, "backup")
+        async with (
+            AsyncClient(server.url, key, dialect=dialect, clock=server.clock) as client,
+            httpx.AsyncClient() as http,
+        ):
+            grant = await client.request(["read-photos"])
+            server.clock.advance(3600)
+            return await http.post(server.api, content="hello", auth=grant.auth)
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(asyncio.run, story()).result().json()["body"] == "hello"
+
+
+@pytest.mark.parametrize("dialect", ["draft"])
+def test_a_token_is_not_sent_to_another_origin(server, connect):
+    with pytest.raises(GrantError, match="wrong_resource"):
+        server.http.get("/healthz", auth=connect("backup").request(["read-photos"]).auth)
+
+
+def test_plain_http_is_for_loopback_only():
+    with pytest.raises(GrantError, match="insecure_url"):
+        Client("http://as.example", PrivateKey.generate())
+
+
+def test_a_busy_server_is_asked_again_and_a_strange_reply_is_an_error():
+    replies, pauses = (
+        [httpx.Response(503, headers={"Retry-After": "2"}), httpx.Response(502, text="<p>")],
+        [],
+    )
+    http = httpx.Client(transport=httpx.MockTransport(lambda _: replies.pop(0)))
+    client = Client("https://as.example", PrivateKey.generate(), http=http, sleep=pauses.append)
+    with pytest.raises(GrantError, match="unexpected_reply: HTTP 502"):
+        client.request(["read-photos"])
+    assert pauses == [2]
