@@ -49,7 +49,8 @@ PAGES = {"/authorize", "/callback", "/device", "/account", "/interact/{link}"}
 
 
 def test_the_sdks_names():
-    names = "AsyncClient AsyncGrant Certificate Client Grant GrantError Guard PrivateKey PublicKey Token access_of"
+    names = "AsyncClient AsyncGrant Certificate Client Grant GrantError Guard"
+    names += " PrivateKey PublicKey Token access_of"
     assert sorted(txauth.__all__) == names.split()
     assert [getattr(txauth, name).__name__ for name in names.split()] == names.split()
 

@@ -57,7 +57,7 @@ class DraftHelper:
         )
 
     def pick(self, server, person, sent_here, **changes):
-        """Pick for a person whom `sent_here` redirected to us. Returns the page they come back to."""
+        """Pick for a person whom `sent_here` redirected to us. Returns their next page."""
         assert sent_here.location.startswith(f"{self.url}/pick?"), sent_here.text
         nonce = sent_here.query["nonce"]
         chosen = self.choose(server, nonce, **changes)

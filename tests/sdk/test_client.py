@@ -26,7 +26,7 @@ def running():
 
 @pytest.fixture
 def server(serve, running):
-    """With a guarded FastAPI service at `server.api`. Handles are sha3, and backup's tokens bound."""
+    """With a guarded FastAPI service at `server.api`, sha3 handles and bound tokens."""
     sock = running.enter_context(listen("127.0.0.1", 0))
     api = f"http://127.0.0.1:{sock.getsockname()[1]}/"
     server = serve(
