@@ -1,0 +1,142 @@
+import json
+import queue
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from tests.gnap.client import DEVICE, FINISH, REDIRECT, GnapClient, code
+
+READ, BOTH = ["read-photos"], ["read-photos", "read-calendar"]
+
+
+def decide(server, asked, decision="approve", username="alice"):
+    person = server.person(username)
+    return getattr(person, decision)(person.open(asked["interact"]["redirect"]))
+
+
+def test_a_poll_may_have_no_body_an_empty_one_or_a_null_reference(server, portal):
+    reply = portal.request(READ, interact=DEVICE)
+    for message in (None, {}, {"interact_ref": None}):
+        server.clock.advance(reply["continue"]["wait"])
+        reply = portal.at(reply["continue"], "POST", message)
+        assert set(reply) == {"continue"}
+
+
+def test_too_fast_keeps_the_token_and_the_window(server, portal):
+    asked = portal.request(READ, interact=DEVICE)
+    server.clock.advance(3)
+    early = portal.resume(asked)
+    assert (code(early), early["continue"]) == ("too_fast", asked["continue"])
+    server.clock.advance(2)
+    assert "error" not in portal.resume(early)
+
+
+def test_only_the_reference_releases_the_token_and_only_once(server, portal):
+    asked = portal.request(READ, interact=REDIRECT)
+    reference = decide(server, asked).query["interact_ref"]
+    polled = portal.resume(asked)
+    assert set(polled) == {"continue"}
+    granted = portal.resume(polled, interact_ref=reference)
+    assert granted["access_token"]["access"] == READ
+    assert code(portal.resume(granted, interact_ref=reference)) == "too_many_attempts"
+    assert code(portal.resume(granted)) == "invalid_continuation"
+
+
+def test_a_wrong_reference_is_an_invalid_interaction(server, portal):
+    asked = portal.request(READ, interact=REDIRECT)
+    decide(server, asked)
+    assert code(portal.resume(asked, interact_ref="guess")) == "invalid_interaction"
+
+
+def test_deleting_a_grant_ends_its_tokens(server, backup):
+    granted = backup.request(READ)
+    assert code(GnapClient(server).at(granted["continue"], "DELETE")) == "invalid_client"
+    assert backup.at(granted["continue"], "DELETE") is None
+    assert not server.introspect(granted["access_token"]["value"])["active"]
+    assert code(backup.rotate(granted["access_token"])) == "invalid_rotation"
+
+
+def test_less_access_is_granted_at_once_and_more_needs_consent(server, portal):
+    first = portal.approved(portal.request(BOTH, interact=REDIRECT))
+    less = portal.modify(first, READ)
+    assert less["access_token"]["access"] == READ
+    assert code(portal.rotate(first["access_token"])) == "invalid_rotation"
+    more = portal.modify(less, BOTH, interact=REDIRECT)
+    assert "access_token" not in more
+    assert portal.approved(more)["access_token"]["access"] == BOTH
+
+
+def test_a_page_opened_before_a_modification_cannot_approve_it(server, portal):
+    asked, person = portal.request(READ, interact=REDIRECT), server.person()
+    page = person.open(asked["interact"]["redirect"])
+    changed = portal.modify(asked, BOTH)
+    assert person.approve(page).location is None
+    assert portal.approved(changed)["access_token"]["access"] == BOTH
+
+
+def test_a_modification_voids_an_approval_not_yet_collected(server, portal):
+    asked = portal.request(READ, interact=REDIRECT)
+    reference = decide(server, asked).query["interact_ref"]
+    changed = portal.modify(asked)
+    assert "access_token" not in changed
+    assert code(portal.resume(changed, interact_ref=reference)) == "invalid_interaction"
+
+
+def test_a_modification_does_not_revive_a_denial(server, portal):
+    asked = portal.request(BOTH, interact=REDIRECT)
+    decide(server, asked, "deny")
+    assert code(portal.modify(asked, READ)) == "user_denied"
+
+
+def test_a_modification_belongs_to_the_same_person(server, portal):
+    granted = portal.approved(portal.request(READ, interact=REDIRECT))
+    more = portal.modify(granted, BOTH, interact=REDIRECT)
+    back = server.person("bob").open(more["interact"]["redirect"])
+    assert code(portal.resume(more, interact_ref=back.query["interact_ref"])) == "unknown_user"
+
+
+def test_a_refused_modification_leaves_the_grant_as_it_was(backup):
+    granted = backup.request(READ)
+    assert code(backup.modify(granted, BOTH)) == "invalid_interaction"
+    assert code(backup.modify(granted, READ, client="portal")) == "invalid_request"
+    assert code(backup.resume(granted, access_token={"access": BOTH})) == "invalid_request"
+    assert backup.resume(granted)["access_token"]["access"] == READ
+
+
+@pytest.fixture
+def receiver():
+    """A push endpoint that fails its first call: its URL, and what it received."""
+    received, statuses = queue.Queue(), iter([500])
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            self.send_response(next(statuses, 200))
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+            received.put(body)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as http:
+        thread = threading.Thread(target=http.serve_forever, args=[0.01])
+        thread.start()
+        yield f"http://127.0.0.1:{http.server_port}/push", received
+        http.shutdown()
+        thread.join()
+
+
+def test_a_push_is_guarded_retried_and_survives_a_restart(server, receiver):
+    url, received = receiver
+    client = GnapClient(server)
+    interact = {"start": ["user_code_uri"], "finish": FINISH | {"method": "push", "uri": url}}
+    assert "outbound.allow" in client.request(READ, interact=interact)["error"]["description"]
+    server.restart({"outbound": {"allow": ["127.0.0.1"]}})
+    asked, person = client.request(READ, interact=interact), server.person()
+    page = person.approve(person.enter_code(asked["interact"]["user_code_uri"]["code"]))
+    assert page.location is None
+    failed = received.get(timeout=20)
+    server.restart()
+    server.clock.advance(60)
+    assert received.get(timeout=20) == failed
+    assert set(failed) == {"hash", "interact_ref"}
+    assert "access_token" in client.resume(asked, interact_ref=failed["interact_ref"])
