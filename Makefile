@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint lock
+.PHONY: install demo test lint bench lock
 
 install: .venv/installed
 
@@ -22,6 +22,14 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Needs Linux and Node.js. BENCH=--smoke sends only a few requests.
+bench: install benchmarks/peer/node_modules
+	$(BIN)/python -m benchmarks $(BENCH)
+
+benchmarks/peer/node_modules: benchmarks/peer/package.json
+	npm install --silent --no-package-lock --ignore-scripts --prefix benchmarks/peer
+	touch $@
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

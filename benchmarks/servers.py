@@ -1,0 +1,99 @@
+"""The servers under test, each a process on one core."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+import psutil
+
+from txauth import PrivateKey
+
+SERVER_CORE, LOAD_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
+KEY = PrivateKey.generate()
+SECRET = "the-secret-of-this-benchmark-alone"
+POLL_SECONDS = 10
+
+_CONFIGURATION = f"""
+secret = "{SECRET}"
+audit.file = "audit.log"
+lifetimes.poll = {POLL_SECONDS}
+
+[resource_servers.api]
+resource = "https://api.example/"
+secret = "{SECRET}"
+types.api = {{}}
+scopes.read.access = [{{ type = "api", actions = ["read"] }}]
+scopes.write.access = [{{ type = "api", actions = ["write"] }}]
+
+[clients.load]
+key = "load.jwk.json"
+preapproved = ["read"]
+fresh_proofs = true
+"""
+
+
+@dataclass
+class Server:
+    port: int
+    process: psutil.Process
+    seconds_to_first_reply: float
+
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.port}"
+
+
+@contextmanager
+def txauth(folder: Path, database: str = "sqlite:///txauth.db") -> Iterator[Server]:
+    folder.mkdir(exist_ok=True)
+    port, config = _free_port(), folder / f"{time.monotonic_ns()}.toml"
+    (folder / "load.jwk.json").write_text(json.dumps(KEY.public.jwk))
+    config.write_text(
+        f'public_url = "http://127.0.0.1:{port}"\ndatabase = "{database}"{_CONFIGURATION}'
+    )
+    with _running([sys.executable, "-m", "app", "serve", "--config", str(config)], port) as server:
+        yield server
+
+
+@contextmanager
+def peer() -> Iterator[Server]:
+    port, script = _free_port(), Path(__file__).parent / "peer" / "server.js"
+    with _running(
+        ["node", str(script), str(port), json.dumps(KEY.public.jwk), SECRET], port
+    ) as server:
+        yield server
+
+
+@contextmanager
+def _running(command: list[str], port: int) -> Iterator[Server]:
+    with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as http:
+        started, quiet = time.perf_counter(), subprocess.DEVNULL
+        pinned = ["taskset", "-c", str(SERVER_CORE), *command]
+        with subprocess.Popen(pinned, stdout=quiet, stderr=quiet) as process:
+            try:
+                while not _answers(http):
+                    if process.poll() is not None or time.perf_counter() - started > 60:
+                        raise SystemExit(f"{' '.join(command[:4])} did not start")
+                    time.sleep(0.01)
+                yield Server(port, psutil.Process(process.pid), time.perf_counter() - started)
+            finally:
+                process.terminate()
+
+
+def _answers(http: httpx.Client) -> bool:
+    with suppress(httpx.TransportError):
+        return http.get("/.well-known/openid-configuration").is_success
+    return False
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as sock:
+        return int(sock.getsockname()[1])
