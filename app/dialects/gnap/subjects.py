@@ -1,6 +1,5 @@
 """Who the person is: as a client names them (RFC 9635, 2.4), and as we tell it (3.4)."""
 
-from contextlib import suppress
 from typing import Any
 
 from app.dialects.gnap.errors import reported_as
@@ -12,11 +11,10 @@ from app.grants.rights import IDENTITY, Right
 from app.grants.stand_ins import KnownUser
 from app.grants.storage import Changes, Kept
 from app.people import People
+from app.people.assertions import asserted_user
 from app.services import Services
 from handles import Kind, digest
 from schemas.gnap import Assertion, SubjectSection, UserSection, Wants
-from txauth.proofs import ProofError
-from txauth.proofs.compact import read_jwt
 
 # Each format, and the right on the consent page that releases it.
 ID_FORMATS = {"opaque": "openid", "iss_sub": "openid", "email": "email"}
@@ -108,22 +106,6 @@ class Subjects:
         return await services.keyring.sign(claims, "JWT")
 
     async def _asserted(self, assertion: Assertion, client: Client) -> NamedUser:
-        services = self._services
-        claims = await self._our_claims(assertion.value) if assertion.format == "id_token" else {}
-        if (claims.get("iss"), claims.get("aud")) != (services.site.url(""), client.id):
-            hint = "user.assertions: only an id_token that we issued to this client is accepted"
-            raise Refusal(Problem.UNKNOWN_USER, hint)
-        if services.clock() >= claims["exp"]:
-            raise Refusal(Problem.UNKNOWN_USER, "user.assertions: the id_token has expired")
-        if not await services.store.is_active_person(claims["sub"]):
-            raise Refusal(Problem.UNKNOWN_USER, "user.assertions: that person's account is closed")
-        return NamedUser(claims["sub"], by_handle=False)
-
-    async def _our_claims(self, id_token: str) -> dict[str, Any]:
-        """Empty unless we signed it, and as an ID token: access tokens have the same keys."""
-        for key in await self._services.keyring.published():
-            with suppress(ProofError):
-                jwt = read_jwt(id_token)
-                jwt.verify(key)
-                return jwt.claims if jwt.header.get("typ") == "JWT" else {}
-        return {}
+        if assertion.format != "id_token":
+            raise Refusal(Problem.UNKNOWN_USER, "user.assertions: only an id_token is accepted")
+        return await asserted_user(self._services, assertion.value, client, "user.assertions")
