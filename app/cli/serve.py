@@ -1,6 +1,7 @@
 """`txauth serve`."""
 
 import errno
+import gc
 import os
 import socket
 from contextlib import ExitStack, suppress
@@ -52,7 +53,11 @@ def serve(settings: Settings, host: str | None, port: int | None, workers: int) 
         parent = os.getpid() if workers > 1 else None
 
         def work() -> None:
-            Server(create_app(settings), settings, parent).run([sock])
+            server = Server(create_app(settings), settings, parent)
+            # What is loaded by now lives for good. Walking it would stall every request in flight.
+            gc.freeze()
+            gc.set_threshold(10_000)
+            server.run([sock])
 
         if workers == 1:
             work()

@@ -60,6 +60,8 @@ class SQLite:
         try:
             connection.execute("PRAGMA synchronous=FULL")
             connection.execute("PRAGMA temp_store=MEMORY")
+            # Index pages are rewritten often, and a checkpoint copies only their last version.
+            connection.execute("PRAGMA wal_autocheckpoint=8000")
         except sqlite3.Error:
             connection.close()
             raise

@@ -38,12 +38,10 @@ class Writer:
 
     async def write(self, steps: Sequence[Step]) -> list[int]:
         """How many rows each step changed, once the commit is durable."""
-        if self._closed:
-            raise unavailable("the server is stopping")
-        if self._queue_limit and self._queue.qsize() >= self._queue_limit:
-            raise unavailable("too many writes are waiting")
-        write = _Write(steps, asyncio.get_running_loop().create_future())
-        self._queue.put(write)
+        loop = asyncio.get_running_loop()
+        write = _Write(steps, loop.create_future())
+        # After the other requests that are ready to run, so that they all make this commit.
+        loop.call_soon(self._enqueue, write)
         return await write.future
 
     def close(self) -> None:
@@ -51,6 +49,15 @@ class Writer:
         self._closed = True
         self._queue.put(None)
         self._thread.join()
+
+    def _enqueue(self, write: _Write) -> None:
+        if self._closed or 0 < self._queue_limit <= self._queue.qsize():
+            write.result = unavailable(
+                "stopping" if self._closed else "too many writes are waiting"
+            )
+            _resolve([write])
+        else:
+            self._queue.put(write)
 
     def _run(self) -> None:
         stopping = False
@@ -69,9 +76,7 @@ class Writer:
         sent_commit = False
         try:
             connection = self._connection = self._connection or self._driver.connect()
-            connection.execute(self._driver.begin)
-            for write in batch:
-                write.result = self._apply(connection, write.steps)
+            self._apply_all(connection, batch)
             sent_commit = True
             connection.execute("COMMIT")
         except Exception as error:
@@ -93,23 +98,37 @@ class Writer:
                     rest.result = unavailable("the write before it failed")
                 return
 
-    def _apply(self, connection: Connection, steps: Sequence[Step]) -> list[int] | Exception:
-        driver, counts = self._driver, []
-        connection.execute("SAVEPOINT write")
+    def _apply_all(self, connection: Connection, batch: list[_Write]) -> None:
+        """Nearly every batch has nothing to undo, so savepoints are kept for a second try."""
+        connection.execute(self._driver.begin)
+        if all(self._apply(connection, write) for write in batch):
+            return
+        connection.execute("ROLLBACK")
+        connection.execute(self._driver.begin)
+        for write in batch:
+            connection.execute("SAVEPOINT write")
+            if not self._apply(connection, write):
+                connection.execute("ROLLBACK TO SAVEPOINT write")
+            connection.execute("RELEASE SAVEPOINT write")
+
+    def _apply(self, connection: Connection, write: _Write) -> bool:
+        """Sets the write's result. False if it failed and left something to undo."""
+        driver = self._driver
+        counts: list[int] = []
         try:
-            for statement, values, or_else in steps:
-                count = connection.execute(*statement.bind(driver.dialect, driver.insert, values))
-                if or_else and not count.rowcount:
-                    raise or_else()
-                counts.append(count.rowcount)
+            for statement, values, or_else in write.steps:
+                cursor = connection.execute(*statement.bind(driver.dialect, driver.insert, values))
+                if or_else and not cursor.rowcount:
+                    write.result = or_else()
+                    return not any(counts)
+                counts.append(cursor.rowcount)
         except Exception as error:
             if driver.is_outage(error):
                 raise
-            connection.execute("ROLLBACK TO SAVEPOINT write")
-            connection.execute("RELEASE SAVEPOINT write")
-            return error
-        connection.execute("RELEASE SAVEPOINT write")
-        return counts
+            write.result = error
+            return False
+        write.result = counts
+        return True
 
     def _disconnect(self) -> None:
         connection, self._connection = self._connection, None

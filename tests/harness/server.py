@@ -134,7 +134,11 @@ class Txauth:
         self._port = 0
         self._running = ExitStack()
         self._browsers = ExitStack()
-        self.restart(changes)
+        try:
+            self.restart(changes)
+        except BaseException:
+            self.stop()
+            raise
 
     def restart(self, changes=None):
         """Stop, and start again on the same port and database with a changed configuration."""
