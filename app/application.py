@@ -4,8 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from starlette.applications import Starlette
-from starlette.routing import Route
+from starlette.routing import Route, Router
 from starlette.types import ASGIApp
 
 from app import interaction
@@ -40,7 +39,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> ASGIApp:
     shared = SharedEndpoints(services, gnap_dialect)
 
     @asynccontextmanager
-    async def lifespan(_: Starlette) -> AsyncIterator[None]:
+    async def lifespan(_: object) -> AsyncIterator[None]:
         async with services.running():
             chores = [asyncio.create_task(c) for c in (purge.run(services), gnap_dialect.run())]
             try:
@@ -63,7 +62,6 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> ASGIApp:
         *openapi.routes(services),
         *metrics.routes(services.metrics),
     ]
-    application = Starlette(routes=routes, lifespan=lifespan)
-    # Its redirect is built from the Host header.
-    application.router.redirect_slashes = False
-    return Front(application, settings, services.metrics)
+    # A bare router, since Front catches errors. A redirect for a slash would be built from Host.
+    router = Router(routes, redirect_slashes=False, lifespan=lifespan)
+    return Front(router, settings, services.metrics)

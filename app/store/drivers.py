@@ -60,8 +60,10 @@ class SQLite:
         try:
             connection.execute("PRAGMA synchronous=FULL")
             connection.execute("PRAGMA temp_store=MEMORY")
+            connection.execute("PRAGMA cache_size=-8000")
             # Index pages are rewritten often, and a checkpoint copies only their last version.
             connection.execute("PRAGMA wal_autocheckpoint=8000")
+            connection.execute(f"PRAGMA journal_size_limit={64 * 2**20}")
         except sqlite3.Error:
             connection.close()
             raise

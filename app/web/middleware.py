@@ -47,9 +47,7 @@ class Front:
         try:
             if 0 < self._limit < self._in_flight and scope["path"] != "/healthz":
                 raise Refusal(Problem.UNAVAILABLE, "the server is busy; try again")
-            await self._app(scope, receive, reply.send_unless_failed)
-            for message in reply.held:
-                await reply.send(message)
+            await self._app(scope, receive, reply.send)
         except Exception as error:
             answer = _answer(error, scope)
             if not reply.status:
@@ -69,20 +67,12 @@ class Front:
 
 
 class _Reply:
-    __slots__ = ("_name", "_send", "held", "status")
+    __slots__ = ("_name", "_send", "status")
 
     def __init__(self, send: Send, name: str) -> None:
         self._send = send
         self._name = name
         self.status = 0
-        self.held: list[Message] = []
-
-    async def send_unless_failed(self, message: Message) -> None:
-        # Starlette sends a 500 of its own before it lets an exception through to us.
-        if self.held or message.get("status") == 500:
-            self.held.append(message)
-        else:
-            await self.send(message)
 
     async def send(self, message: Message) -> None:
         if not self.status:

@@ -4,8 +4,7 @@ import socket
 from contextlib import contextmanager
 
 import httpx
-from starlette.applications import Starlette
-from starlette.routing import Route
+from starlette.routing import Route, Router
 
 from app.config import from_mapping
 from app.operations import metrics
@@ -38,7 +37,7 @@ def serving(folder, *routes, **tables):
         )
 
     routes = [Route("/echo/{rest:path}", echo, methods=["GET", "POST"]), *routes]
-    app = Front(Starlette(routes=routes + metrics.routes(counts)), settings, counts)
+    app = Front(Router(routes=routes + metrics.routes(counts)), settings, counts)
     sock = listen("127.0.0.1", 0)
     url = f"{'https' if 'tls' in tables else 'http'}://127.0.0.1:{sock.getsockname()[1]}"
     with BackgroundServer(app, sock, settings), httpx.Client(base_url=url, verify=False) as http:
