@@ -12,6 +12,7 @@ from app.config.values import (
     Endpoint,
     Flag,
     Id,
+    Label,
     Location,
     ScopeName,
     Secret,
@@ -26,7 +27,10 @@ _KEY = "A file with its public JWK, PEM public key or certificate, or the JWK as
 class TypeSettings(Section):
     """A type of right that the server understands."""
 
-    label: Text | None = Field(default=None, description="What consent calls rights of this type.")
+    label: Label | None = Field(
+        default=None,
+        description="What consent calls such rights: a string, or a table of them by locale.",
+    )
     json_schema: SchemaFile | None = Field(
         default=None,
         alias="schema",
@@ -40,7 +44,9 @@ class TypeSettings(Section):
 class ScopeSettings(Section):
     """A name for a set of rights: a static resource handle, and an OAuth scope."""
 
-    label: Text | None = Field(default=None, description="What consent calls the scope.")
+    label: Label | None = Field(
+        default=None, description="What consent calls the scope, written as for a type."
+    )
     access: list[ConfiguredRight] = Field(
         default=[], description="The rights that it stands for: tables, or the helper's tasks."
     )

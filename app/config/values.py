@@ -122,6 +122,13 @@ def _host_or_network(value: str) -> str:
     return host
 
 
+def _label(value: object) -> str | dict[str, str]:
+    texts = list(value.values()) if isinstance(value, dict) else [value]
+    if not texts or not all(isinstance(text, str) and text.strip() for text in texts):
+        raise ValueError('must be a string, or a table such as { en = "Photos", de = "Fotos" }')
+    return dict(value) if isinstance(value, dict) else str(value)
+
+
 def _right(value: object) -> str | dict[str, Any]:
     if not isinstance(value, str | dict) or not value:
         raise ValueError('must be the name of a scope, or a table such as { type = "..." }')
@@ -169,4 +176,5 @@ Location = Annotated[str, AfterValidator(_location)]
 Callback = Annotated[str, AfterValidator(_callback)]
 Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network)]
 HostOrNetwork = Annotated[str, AfterValidator(_host_or_network)]
+Label = Annotated[str | dict[str, str], PlainValidator(_label)]
 ConfiguredRight = Annotated[str | dict[str, Any], PlainValidator(_right)]
