@@ -11,6 +11,29 @@ from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 MAX_HEADER_BYTES = 64 * 1024
 
 
+class _HeadWithBody:
+    """Stands in for one reply's transport, and holds its head back until the body comes.
+
+    uvicorn writes them apart, and each write costs a system call and a packet.
+    """
+
+    __slots__ = ("_head", "_transport")
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport = transport
+        self._head: bytes | None = None
+
+    def write(self, data: bytes) -> None:
+        if self._head is None:
+            self._head = data
+        else:
+            self._transport.write(self._head + data)
+            self._head = b""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+
 class BoundedProtocol(HttpToolsProtocol):
     request_seconds: float = 0
     """How long a request may take to arrive, or a reply may lie unread. 0 is for ever."""
@@ -70,6 +93,9 @@ class BoundedProtocol(HttpToolsProtocol):
             return
         super().on_headers_complete()
         self._in_headers = False
+        # A reply to HEAD has no body to wait for, and "100 Continue" must go out by itself.
+        if self.scope["method"] != "HEAD" and not self.expect_100_continue:
+            self.cycle.transport = _HeadWithBody(self.transport)  # type: ignore[assignment]
         # Else trailers join the headers, and could pose as those that only a proxy may set.
         self.headers = []
 

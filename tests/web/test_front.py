@@ -1,4 +1,5 @@
 import asyncio
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -125,3 +126,16 @@ def test_an_offer_of_http2_is_declined_and_the_body_kept(tmp_path):
     with serving(tmp_path) as http:
         sizes = [http.post("/echo/", content=b"body", headers=offer).json()["size"] for _ in "12"]
     assert sizes == [4, 4]
+
+
+def test_a_head_with_no_body_behind_it_is_not_held_back(tmp_path):
+    routes = [
+        Route("/page", lambda _: Response("text")),
+        Route("/none", lambda _: Response(status_code=204)),
+    ]
+    with serving(tmp_path, *routes) as http:
+        assert http.head("/page").headers["Content-Length"] == "4"
+        assert http.get("/none").status_code == 204
+        with socket.create_connection((http.base_url.host, http.base_url.port), 5) as raw:
+            raw.sendall(POST + b"Host: a\r\nContent-Length: 1\r\nExpect: 100-continue\r\n\r\n")
+            assert raw.recv(100).startswith(b"HTTP/1.1 100 ")
