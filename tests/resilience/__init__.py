@@ -1,0 +1,1 @@
+"""Real server processes, killed, starved and run side by side."""
