@@ -9,6 +9,7 @@ from urllib.parse import SplitResult, urlsplit
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, SecretStr
 
 from app.grants.callbacks import check_callback
+from txauth.hosts import is_loopback
 from txauth.rights import normalize_location
 
 RESERVED_SCOPES = frozenset({"openid", "profile", "email", "offline_access"})
@@ -22,13 +23,6 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", hide_input_in_errors=True, defer_build=True
     )
-
-
-def is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ip_address(host or "").is_loopback
-    except ValueError:
-        return False
 
 
 def _matching(pattern: str, cause: str) -> AfterValidator:

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from ipaddress import ip_address
-from urllib.parse import SplitResult, urlsplit
+from urllib.parse import urlsplit
+
+from txauth.hosts import is_loopback
 
 MAX_LENGTH = 2048
 # Schemes that a browser handles itself, or that reach the network unprotected. No
@@ -37,7 +38,7 @@ def check_callback(url: str) -> None:
         raise ValueError("must not hold a user name or password")
     if parts.scheme in ("http", "https") and (not parts.hostname or "%" in parts.netloc):
         raise ValueError("must name a host")
-    if parts.scheme == "http" and not _is_loopback(parts):
+    if parts.scheme == "http" and not is_loopback(parts.hostname):
         raise ValueError("must be https, loopback http or an application's own scheme")
 
 
@@ -52,13 +53,6 @@ def _comparable(url: str, any_query: bool) -> str:
         url = url.partition("?")[0]
     parts = urlsplit(url)
     # RFC 8252, 7.3: a native application learns its port only when it runs.
-    if parts.scheme == "http" and parts.port is not None and _is_loopback(parts):
+    if parts.scheme == "http" and parts.port is not None and is_loopback(parts.hostname):
         return url.replace(parts.netloc, parts.netloc.rpartition(":")[0], 1)
     return url
-
-
-def _is_loopback(parts: SplitResult) -> bool:
-    try:
-        return parts.hostname == "localhost" or ip_address(parts.hostname or "").is_loopback
-    except ValueError:
-        return False

@@ -4,13 +4,13 @@ import json
 from collections.abc import Callable, Generator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from ipaddress import ip_address
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import httpx
 
 from txauth.client.records import GrantError, Json
+from txauth.hosts import is_loopback
 from txauth.keys import Certificate, PrivateKey
 from txauth.proofs import HttpRequest, sign, sign_rotation
 
@@ -112,17 +112,10 @@ def protected(url: str) -> str:
     """`url`, if a handle or a token can safely be sent there."""
     parts = urlsplit(url)
     if parts.hostname and (
-        parts.scheme == "https" or (parts.scheme == "http" and _is_loopback(parts.hostname))
+        parts.scheme == "https" or (parts.scheme == "http" and is_loopback(parts.hostname))
     ):
         return url
     raise GrantError("insecure_url", f"{url} must be https, or http on loopback")
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 @contextmanager
