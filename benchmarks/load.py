@@ -48,7 +48,7 @@ async def measure(
 
 async def poll(server: Server, devices: int, rounds: int) -> Run:
     """Each device polls when its wait is over, whether or not the server is keeping up."""
-    request = {"resources": ["write"], "key": "load", "interact": {"type": "device"}}
+    request: Reply = {"resources": ["write"], "key": "load", "interact": {"type": "device"}}
     starts = [messages.transaction(server.url, request) for _ in range(devices)]
     _, started = await measure([(server, starts)], "user_code")
     latencies: list[float] = []
