@@ -89,6 +89,22 @@ class Catalog:
     def knows(self, reference: str) -> bool:
         return reference in self._scopes or any(reference in s.tasks for s in self._configured)
 
+    def still_offers(self, right: Right) -> bool:
+        """Whether a stored right's server is there, and its helper has the say that it had."""
+        if right.task:
+            return all(self._picks(server, right.task.names) for server in right.task.servers)
+        if right.choice:
+            return self._picks(right.server, right.choice.tasks)
+        server = self.servers.get(right.server)
+        if server is None or not server.tasks:
+            return server is not None
+        today = self._scopes.get(right.reference or "", {}).get(server.id, ())
+        if right.reference in server.tasks or any(part.task for part in today):
+            return False
+        return all(
+            d["type"] in server.types and d["type"] not in server.tasks for d in right.details
+        )
+
     def resolve(
         self, asked: Asked, targets: Sequence[str] = (), *, schema: bool = True
     ) -> list[Right]:
@@ -98,6 +114,9 @@ class Catalog:
         else:
             rights = [self._object(asked.value, asked.path, targets, schema)]
         return [replace(right, tokens=(asked.token,), spelling=asked.spelling) for right in rights]
+
+    def _picks(self, server: str, tasks: Iterable[str]) -> bool:
+        return server in self.servers and self.servers[server].tasks.issuperset(tasks)
 
     def _reference(self, name: str, path: str, targets: Sequence[str]) -> list[Right]:
         scopes = self._scopes.get(name, {})

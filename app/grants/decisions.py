@@ -191,8 +191,8 @@ class Decisions:
     def _still_allowed(self, grant: Grant, pending: Pending) -> bool:
         """The configuration may have changed since the client asked."""
         registry = self._engine.registry
-        servers = {s for r in pending.rights for s in (r.task.servers if r.task else (r.server,))}
-        if not registry.still_knows(grant.client) or not servers <= registry.catalog.servers.keys():
+        offered = all(map(registry.catalog.still_offers, pending.rights))
+        if not (offered and registry.still_knows(grant.client)):
             return False
         manner = self._manners[grant.dialect]
         return grant.callback is None or self._engine.may_call_back(

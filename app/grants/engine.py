@@ -123,6 +123,8 @@ class Engine:
         if request.invitation and request.invitation.callback:
             self.check_callback(manner, request.client, request.invitation.callback.url)
         self.issuer.check_span(manner, request.wishes, request.rights)
+        self.issuer.check_size(request.rights)
+        self.issuer.check_targets(request.narrowing.servers, request.rights)
 
     async def current(
         self, manner: Manner, claim: Claim, reread: bool, step: Continuation
@@ -201,6 +203,7 @@ class Engine:
                 handle=handle.digest if handle else None,
                 next_poll_at=None,
                 access=approval,
+                first_servers=(),
                 owed=None,
             )
         )
@@ -277,6 +280,7 @@ class Engine:
                 grant,
                 state=Pending(rights, rights, deadline, user.subject if user else None),
                 invitation=invitation,
+                first_servers=tuple(request.narrowing.servers),
                 handle=handle.digest if handle else None,
                 next_poll_at=None if wait is None else now + wait,
             )
@@ -302,9 +306,8 @@ class Engine:
         approval = state.approval if isinstance(state, Decided) else grant.access
         if approval is None:
             await self.end(grant, changes, denial_of(grant))
-        return await self.grant_access(
-            manner, grant, approval, step.narrowing, step.binding, changes
-        )
+        narrowing = _with_first_servers(step.narrowing, grant.first_servers, approval)
+        return await self.grant_access(manner, grant, approval, narrowing, step.binding, changes)
 
     async def _check_pace(self, manner: Manner, grant: Grant, changes: Changes) -> None:
         early = (grant.next_poll_at or 0) - self.clock()
@@ -329,6 +332,14 @@ class Engine:
         grant = changes.save(replace(grant, handle=digest_now, next_poll_at=self.clock() + wait))
         await self.store.commit(changes)
         return Waiting(grant, handle, wait)
+
+
+def _with_first_servers(now: Narrowing, named: Sequence[str], approval: Approval) -> Narrowing:
+    """The request's own narrowing holds for what the person left of it, unless a new one came."""
+    if not named or now.servers or now.rights:
+        return now
+    approved = servers_of(approval.rights)
+    return Narrowing([server for server in named if server in approved] or named)
 
 
 def unknown_grant() -> Refusal:

@@ -122,6 +122,8 @@ class Grant(Struct, frozen=True, omit_defaults=True):
     # What the client has collected so far.
     access: Approval | None = None
     owed: StandInsOwed | None = None
+    # The servers that the request named for its first token, until that is collected.
+    first_servers: tuple[str, ...] = ()
     # The digest of the token that this grant was derived from.
     parent: bytes | None = None
     # The dialect's own memory. The engine never reads it, and it holds no secret of ours.

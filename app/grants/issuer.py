@@ -14,6 +14,10 @@ from app.grants.rights import Right, covered, named, servers_of
 from app.grants.storage import Changes, Kept, NewToken
 from app.grants.tokens import Token, TokenWish
 from handles import Handle, Kind, Method, mint
+from txauth.encoding import to_json
+
+# In base64url, with its other claims, that still fits a request body of 256 KiB.
+MAX_SIGNED_BYTES = 160 * 1024
 
 
 class TokenSigner(Protocol):
@@ -48,17 +52,26 @@ class Issuer:
         if manner.names_audience:
             return
         for wish in wishes:
-            homes = {
-                right.task.servers if right.task else (right.server,)
-                for right in rights
-                if wish.label in right.tokens
-            }
+            homes = {right.homes for right in rights if wish.label in right.tokens}
             if len(homes) > 1 and any(self._servers[home[0]].signed_tokens for home in homes):
                 raise Refusal(
                     Problem.MALFORMED,
                     "one token cannot serve these resource servers together: "
                     "ask for several tokens, with a label for each server",
                 )
+
+    def check_size(self, rights: Sequence[Right]) -> None:
+        """Refuse rights whose JWT would be too large to bring to introspection."""
+        signed = [r.details for r in rights if self._servers[r.homes[0]].signed_tokens]
+        if signed and len(to_json(signed)) > MAX_SIGNED_BYTES:
+            hint = f"the rights are too large for a JWT: at most {MAX_SIGNED_BYTES // 1024} KiB"
+            raise Refusal(Problem.MALFORMED, hint)
+
+    def check_targets(self, servers: Sequence[str], rights: Sequence[Right]) -> None:
+        for server in servers:
+            if all(server not in right.homes for right in rights):
+                hint = f"resource: none of the rights is at {self._resource(server)}"
+                raise Refusal(Problem.INVALID_TARGET, hint)
 
     def narrow(self, rights: Sequence[Right], narrowing: Narrowing) -> list[Right]:
         """The part of `rights` that the client wants now. It can never be more."""
@@ -76,11 +89,7 @@ class Issuer:
                 chosen += [right for right in found if right not in chosen]
         if not narrowing.servers:
             return chosen
-        held = servers_of(chosen)
-        for server in narrowing.servers:
-            if server not in held:
-                hint = f"resource: nothing was granted at {self._servers[server].resource}"
-                raise Refusal(Problem.INVALID_TARGET, hint)
+        self.check_targets(narrowing.servers, chosen)
         wanted_servers = dict.fromkeys(narrowing.servers)
         return [right for server in wanted_servers for right in chosen if right.server == server]
 
@@ -131,6 +140,9 @@ class Issuer:
             Kept(management.digest, ManagedToken(token_digest), approval.expires_at)
         )
         return IssuedToken(handle, token, management)
+
+    def _resource(self, server: str) -> str:
+        return self._servers[server].resource if server in self._servers else server
 
     def _one_audience(self, rights: list[Right]) -> tuple[Right, ...]:
         """A JWT is for one server. Where one is involved, the first server asked for goes first."""

@@ -48,7 +48,7 @@ class Policy:
             return []
         if subject is not None and not await self._store.is_active_person(subject):
             return []
-        rights = [right for right in rights if right.server in self._registry.catalog.servers]
+        rights = [right for right in rights if self._registry.catalog.still_offers(right)]
         if grant.parent is not None:
             parent = await self._live(grant.parent)
             if parent is None or all(held.server != grant.client.id for held in parent.rights):

@@ -56,6 +56,11 @@ class Right(Struct, frozen=True, omit_defaults=True):
     task: Task | None = None
     choice: Choice | None = None
 
+    @property
+    def homes(self) -> tuple[str, ...]:
+        """Its server, or all those that a task could go to."""
+        return self.task.servers if self.task else (self.server,)
+
 
 def covered(wanted: Right, held: Iterable[Right], *, whole_server: bool = False) -> bool:
     """Whether `held` allows `wanted` with no new decision.

@@ -37,7 +37,7 @@ class KnownRights(Struct, frozen=True, omit_defaults=True):
 class KnownUser(Struct, frozen=True):
     subject: str
     holders: tuple[str, ...]
-    # The handle ends when this grant is revoked.
+    # The handle ends when this grant is revoked, or its client's key is removed.
     grant_id: str
 
 
@@ -58,7 +58,8 @@ class StandIns:
         known = await self._store.recall(digest(Kind.USER, presented), KnownUser, self._clock())
         if known is None or not holds(client, known.holders):
             raise unknown_handle(path)
-        if await self._store.grant(known.grant_id) is None:
+        origin = await self._store.grant(known.grant_id)
+        if origin is None or not self._registry.still_knows(origin.client):
             raise unknown_handle(path)
         if not await self._store.is_active_person(known.subject):
             raise Refusal(Problem.UNKNOWN_USER, f"{path}: that person's account is closed")
@@ -135,8 +136,7 @@ class StandIns:
 
     def _today(self, old: Right, asked: Asked, targets: Sequence[str]) -> list[Right]:
         """A stored right under today's configuration, where a helper may since have claimed it."""
-        servers = old.task.servers if old.task else (old.server,)
-        servers = tuple(server for server in servers if not targets or server in targets)
+        servers = [server for server in old.homes if not targets or server in targets]
         if not servers:
             raise Refusal(Problem.INVALID_TARGET, f"{asked.path} is for another resource server")
         value: str | Detail = old.reference if old.reference is not None else old.details[0]

@@ -223,3 +223,10 @@ def test_several_helpers_in_one_grant_each_give_their_own_token(server, helper, 
     other = trip.client.resume(first, resource="https://archive.example/").json()
     assert {"user", "shelf"} & set(claims_of(server, first)) == {"user"}
     assert {"user", "shelf"} & set(claims_of(server, other)) == {"shelf"}
+
+
+def test_a_choice_ends_with_the_helper_that_gave_it_its_meaning(server, helper):
+    token = granted(server, helper)["access_token"]["value"]
+    assert server.introspect(token, "drive")["active"]
+    server.restart({"resource_servers": {"drive": {"helper": None}}})
+    assert server.introspect(token, "drive") == {"active": False}

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.harness.server import PHOTOS
+from tests.harness.server import PHOTOS, secret_of
 from tests.stories import drivers
 
 INACTIVE = {"active": False}
@@ -158,3 +158,20 @@ def test_editing_a_scope_widens_no_old_grant(server, client):
     server.restart({"resource_servers": {"photos": {"scopes": {"read-photos": wider}}}})
     seen = server.introspect(client.refresh(granted).token)
     assert seen["authorization_details"] == [{"type": "photo-api", "actions": ["read"]}]
+
+
+@pytest.mark.parametrize("task", ["read-photos", "photo-api"], ids=["scope", "type"])
+def test_a_right_that_becomes_a_helpers_task_ends_wherever_it_stood(server, client, task):
+    granted, person = approved(server, client, BOTH), server.person()
+    uncollected, waiting = client.redirect(["read-photos"]), client.redirect(["read-photos"])
+    back = person.approve(person.open(uncollected.link))
+    consent = person.open(waiting.link)
+    helper = {"url": "http://127.0.0.1:1", "secret": secret_of("helper"), "tasks": [task]}
+    server.restart(
+        {"resource_servers": {"photos": {"helper": helper}}, "clients": {"backup": None}}
+    )
+    assert person.approve(consent).location is None
+    assert client.finish(uncollected, back.query).kind == "refused"
+    for token in (granted.token, client.refresh(granted).token):
+        assert server.introspect(token) == INACTIVE
+        assert server.introspect(token, "calendar")["active"]

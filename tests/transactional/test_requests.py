@@ -206,6 +206,15 @@ def test_a_user_handle_grants_only_what_the_person_had_remembered(server):
     assert "access_token" not in client.start(["read-photos", "read-calendar"], user=user)
 
 
+@pytest.mark.parametrize("removal", [None, {"key": "photos.jwk.json"}], ids=["client", "key"])
+def test_a_user_handle_ends_with_the_registration_of_its_key(server, removal):
+    client = DraftClient(server, "portal")
+    user = client.approved()["user_handle"]["value"]
+    assert "wait" in client.start(user=user)
+    server.restart({"clients": {"portal": removal}})
+    assert error_of(client.request(user=user)) == (400, "unknown_handle")
+
+
 def test_another_person_than_the_named_user_gives_unknown_user(server):
     client = DraftClient(server)
     reply = client.start(user=client.approved()["user_handle"]["value"], interact=DEVICE)

@@ -138,6 +138,33 @@ def test_a_jwt_holds_one_servers_rights_and_a_refresh_gets_the_rest(server):
     assert server.introspect(first["access_token"]["value"], "bank")["active"]
 
 
+def test_resource_in_a_first_request_narrows_the_token_that_a_person_approves(server):
+    client = DraftClient(server)
+    first = client.approved(["read-photos", "read-calendar"], resource=CALENDAR)
+    assert first["resource"] == [CALENDAR]
+    assert client.resume(first).json()["resource"] == [PHOTOS, CALENDAR]
+    elsewhere = client.request(resource=CALENDAR, interact=REDIRECT)
+    assert error_of(elsewhere) == (400, "invalid_target")
+
+
+def test_no_other_servers_token_stands_in_for_the_one_that_was_unticked(server):
+    client, person = DraftClient(server), server.person()
+    reply = client.start(["read-photos", "read-calendar"], resource=CALENDAR, interact=REDIRECT)
+    back = person.approve(person.open(reply["interaction_url"]), only=[0])
+    secret = {"interact_handle": back.query["interact_handle"]}
+    assert error_of(client.resume(reply, **secret)) == (400, "invalid_target")
+    assert client.resume(reply, **secret, resource=PHOTOS).json()["resource"] == [PHOTOS]
+
+
+def test_the_largest_jwt_can_be_introspected(server):
+    client, note = DraftClient(server), "x" * 163_000
+    token = client.approved([{"type": "payment", "note": note}])["access_token"]["value"]
+    assert server.introspect(token, "bank")["active"]
+    refused = client.request([{"type": "payment", "note": note + "x" * 1000}], interact=REDIRECT)
+    assert error_of(refused) == (400, "invalid_request")
+    assert "too large for a JWT" in refused.text
+
+
 def test_a_refresh_can_narrow_and_never_widen(server):
     client, both = DraftClient(server), {"type": "photo-api", "actions": ["read", "write"]}
     reply = client.approved([both])
