@@ -134,7 +134,8 @@ class ClientSettings(Section):
         default=None, description="`bearer` or `sha3`, in place of `handles.method`."
     )
     bound_tokens: Flag = Field(
-        default=False, description="Its tokens always need proof of its key."
+        default=False,
+        description="Its tokens are always bound: to its key, or in OAuth to the one proved.",
     )
     fresh_proofs: Flag = Field(
         default=False,

@@ -60,7 +60,9 @@ class Limits(Section):
     """0 turns a limit off."""
 
     unregistered_per_minute: Count = Field(
-        default=120, description="New transactions from one address by unregistered keys."
+        default=120,
+        description="New requests from one address by callers with no registered credential. "
+        "Each configured client's `/authorize` is counted apart.",
     )
     password_guesses_per_minute: Count = Field(default=10, description="Guesses at a password.")
     code_guesses_per_minute: Count = Field(default=10, description="Guesses at a user code.")

@@ -89,6 +89,15 @@ class Catalog:
     def knows(self, reference: str) -> bool:
         return reference in self._scopes or any(reference in s.tasks for s in self._configured)
 
+    def fits_schema(self, right: Right) -> bool:
+        types = self.servers[right.server].types
+        try:
+            for detail in right.details:
+                check_schema(types.get(detail["type"]), detail, "")
+        except Refusal:
+            return False
+        return True
+
     def still_offers(self, right: Right) -> bool:
         """Whether a stored right's server is there, and its helper has the say that it had."""
         if right.task:

@@ -2,7 +2,7 @@
 
 from app.errors import Problem, Refusal
 from app.grants.engine import Engine
-from app.grants.grant import Approval, Finished, Grant, new_grant_id
+from app.grants.grant import Approval, Grant
 from app.grants.messages import EVERYTHING, Granted, GrantRequest, Manner
 from app.grants.storage import Changes
 
@@ -22,16 +22,7 @@ async def derive(engine: Engine, manner: Manner, request: GrantRequest, presente
         hint = f"that access is not listed in resource_servers.{client.id}.derive"
         raise Refusal(Problem.DENIED_BY_POLICY, hint)
     await _check_chain(engine, parent.grant)
-    grant = Grant(
-        new_grant_id(now),
-        manner.name,
-        client,
-        now,
-        Finished(),
-        request.wishes,
-        parent=parent.digest,
-        notes=request.notes,
-    )
+    grant = engine.new_grant(manner, request, parent.digest)
     approval = Approval(tuple(request.rights), now, parent.token.expires_at, parent.token.subject)
     changes = Changes(nonces=request.nonces)
     return await engine.grant_access(

@@ -138,8 +138,7 @@ class Engine:
         else:
             spent = claim.handle != grant.handle
         if spent:
-            # RFC 9700, 4.14.2: either use may be a thief's, unless a credential came with it.
-            if manner.reuse_revokes and (claim.handle is None or not grant.client.authenticated):
+            if manner.reuse_revokes and _may_be_stolen(claim, grant):
                 await self.revoke(grant, "reuse", nonces=step.nonces)
             raise unknown_grant()
         if self.clock() >= grant.deadline:
@@ -229,27 +228,39 @@ class Engine:
             **{"subject": grant.subject, **fields},
         )
 
+    def new_grant(
+        self, manner: Manner, request: GrantRequest, parent: bytes | None = None
+    ) -> Grant:
+        """Not yet stored: what becomes of the request gives it its state."""
+        now = self.clock()
+        return Grant(
+            new_grant_id(now),
+            manner.name,
+            request.client,
+            now,
+            Finished(),
+            request.wishes,
+            owed=request.owed,
+            parent=parent,
+            notes=request.notes,
+        )
+
+    def allowances(self, activity: str, client: Client, network: str) -> list[Allowance]:
+        """The limit on a caller who has proved no credential that the operator gave out."""
+        if client.verified and client.authenticated:
+            return []
+        # Strangers behind an address must not use up the sign-ins of a registered client there.
+        who = f"{network} {client.id}" if client.verified else network
+        limit = self.registry.settings.limits.unregistered_per_minute
+        return [Allowance.of(activity, who, limit, self.clock())]
+
     def user_code_digest(self, typed: str) -> bytes:
         # Keyed, because a code is short enough to find from a plain digest by trying them all.
         return digest(Kind.USER_CODE, self.vault.fingerprint(user_codes.normalize(typed)))
 
     async def _start(self, manner: Manner, request: GrantRequest) -> Outcome:
-        now, client = self.clock(), request.client
-        changes = Changes(nonces=request.nonces)
-        if not (client.verified and client.authenticated):
-            limit = self.registry.settings.limits.unregistered_per_minute
-            changes.allowances.append(Allowance.of("grant", request.network, limit, now))
-        grant = Grant(
-            new_grant_id(now),
-            manner.name,
-            client,
-            now,
-            Finished(),
-            request.wishes,
-            owed=request.owed,
-            notes=request.notes,
-        )
-        return await self.settle(manner, grant, request, changes)
+        changes = Changes(request.nonces, self.allowances("grant", request.client, request.network))
+        return await self.settle(manner, self.new_grant(manner, request), request, changes)
 
     async def _ask_person(
         self, manner: Manner, grant: Grant, request: GrantRequest, changes: Changes
@@ -291,7 +302,8 @@ class Engine:
 
     async def _advance(self, manner: Manner, grant: Grant, step: Continuation) -> Outcome:
         changes = Changes(nonces=step.nonces)
-        grant = replace(grant, client=step.client or grant.client, notes=grant.notes | step.notes)
+        client = step.client.after(grant.client) if step.client else grant.client
+        grant = replace(grant, client=client, notes=grant.notes | step.notes)
         state = grant.state
         if step.secrets:
             expected = state.secret if isinstance(state, Decided) else None
@@ -332,6 +344,14 @@ class Engine:
         grant = changes.save(replace(grant, handle=digest_now, next_poll_at=self.clock() + wait))
         await self.store.commit(changes)
         return Waiting(grant, handle, wait)
+
+
+def _may_be_stolen(claim: Claim, grant: Grant) -> bool:
+    """RFC 9700, 4.14.2: either use may be a thief's, unless a credential came with it."""
+    if claim.handle is None:
+        return True
+    # Two polls that cross are ordinary.
+    return not (grant.client.authenticated or isinstance(claim.grant.state, Pending | Decided))
 
 
 def _with_first_servers(now: Narrowing, named: Sequence[str], approval: Approval) -> Narrowing:

@@ -10,7 +10,7 @@ from app.grants.clients import BoundKey, Client
 from app.grants.grant import Approval, Grant
 from app.grants.messages import IssuedToken, Manner, Narrowing
 from app.grants.registry import Registry
-from app.grants.rights import Right, covered, named, servers_of
+from app.grants.rights import Asked, Right, covered, named, servers_of
 from app.grants.storage import Changes, Kept, NewToken
 from app.grants.tokens import Token, TokenWish
 from handles import Handle, Kind, Method, mint
@@ -79,11 +79,7 @@ class Issuer:
         if narrowing.rights:
             chosen = []
             for asked in narrowing.rights:
-                if isinstance(asked.value, str):
-                    found = named(asked.value, rights)
-                else:
-                    wanted = self._registry.catalog.resolve(asked, servers_of(rights))
-                    found = [match for right in wanted for match in _matching(right, rights)]
+                found = self._held(asked, rights)
                 if not found:
                     raise Refusal(Problem.BEYOND_GRANT, f"{asked.path} is more than was granted")
                 chosen += [right for right in found if right not in chosen]
@@ -125,6 +121,8 @@ class Issuer:
     async def mint(
         self, manner: Manner, client: Client, token: Token, approval: Approval, changes: Changes
     ) -> IssuedToken:
+        if token.key:
+            self._registry.check_binding(client, token.key)
         if self._servers[token.rights[0].server].signed_tokens:
             handle = Handle(Kind.ACCESS_TOKEN, await self._signer.access_token(token, client))
         else:
@@ -140,6 +138,19 @@ class Issuer:
             Kept(management.digest, ManagedToken(token_digest), approval.expires_at)
         )
         return IssuedToken(handle, token, management)
+
+    def _held(self, asked: Asked, rights: Sequence[Right]) -> list[Right]:
+        """What `rights` have for something that a client asks for again."""
+        if isinstance(asked.value, str) and (found := named(asked.value, rights)):
+            return found
+        try:
+            # A scope with a task in it has lost its name, so its parts are looked for.
+            wanted = self._registry.catalog.resolve(asked, servers_of(rights))
+        except Refusal:
+            if isinstance(asked.value, str):
+                return []
+            raise
+        return [match for right in wanted for match in _matching(right, rights)]
 
     def _resource(self, server: str) -> str:
         return self._servers[server].resource if server in self._servers else server
@@ -162,7 +173,6 @@ class Issuer:
 
 
 def _matching(wanted: Right, held: Sequence[Right]) -> list[Right]:
-    """What `held` has for an object that a client asks for again."""
     if wanted.task:
         names, servers = wanted.task.names, wanted.task.servers
         return [r for name in names for r in named(name, held) if r.choice and r.server in servers]

@@ -20,7 +20,7 @@ from app.grants.messages import (
 )
 from app.grants.retries import retrying
 from app.grants.rights import Right, covered
-from app.grants.storage import Allowance, Changes, Nonce
+from app.grants.storage import Changes, Nonce
 from app.grants.tokens import TokenWish
 
 
@@ -50,9 +50,7 @@ async def modify(engine: Engine, manner: Manner, claim: Claim, change: Modificat
         if not engine.registry.still_knows(grant.client):
             hint = "this client, or its key, is no longer registered"
             await engine.end(grant, changes, Refusal(Problem.UNAUTHENTICATED, hint))
-        if not grant.client.verified:
-            limit = engine.registry.settings.limits.unregistered_per_minute
-            changes.allowances.append(Allowance.of("grant", change.network, limit, engine.clock()))
+        changes.allowances += engine.allowances("grant", grant.client, change.network)
         request = _changed_request(grant, change)
         engine.check_request(manner, request)
         # The new revision voids every link, code, page and push of the old one.

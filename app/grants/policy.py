@@ -31,6 +31,10 @@ class Policy:
         listed = self._preapproved(client)
         return bool(rights) and all(covered(right, listed, whole_server=True) for right in rights)
 
+    def default_rights(self, client: Client) -> list[Right]:
+        """The preapprovals that are whole rights, and not only patterns for them."""
+        return list(filter(self._registry.catalog.fits_schema, self._preapproved(client)))
+
     async def remembers(self, subject: str, client: Client, rights: Sequence[Right]) -> bool:
         consents = await self._store.consents(subject, client.id, self._clock())
         held = [right for consent in consents for right in consent.rights]

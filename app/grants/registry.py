@@ -76,6 +76,12 @@ class Registry:
             raise Refusal(Problem.UNAUTHENTICATED, "the keys belong to different parties")
         return ids.pop() if ids else None
 
+    def check_binding(self, client: Client, key: BoundKey) -> None:
+        """A token may be bound to any key that its client proves, but another client's."""
+        owner = self._client_ids.get(key.thumbprint, client.id)
+        if owner != client.id and key.thumbprint not in client.thumbprints:
+            raise Refusal(Problem.UNAUTHENTICATED, "the keys belong to different clients")
+
     def still_knows(self, client: Client) -> bool:
         """Whether the registration and the credential that `client` came with are still there."""
         match client.standing:

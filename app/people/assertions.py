@@ -6,6 +6,8 @@ from app.grants.messages import NamedUser
 from app.people.accounts import People
 from app.people.id_tokens import BadIdToken, checked_claims, is_signed_by, read_id_token
 from app.services import Services
+from schemas.openid import IdToken
+from txauth.proofs.compact import Jwt
 
 
 async def asserted_user(services: Services, id_token: str, client: Client, path: str) -> NamedUser:
@@ -18,13 +20,22 @@ async def asserted_user(services: Services, id_token: str, client: Client, path:
     return NamedUser(subject, by_handle=False)
 
 
+async def hinted_subject(services: Services, id_token: str, client: Client) -> str:
+    """Whom an ID token of ours named to `client`, however long ago. Raises BadIdToken."""
+    return (await _our_claims(services, read_id_token(id_token), client, None)).sub
+
+
+async def _our_claims(services: Services, jwt: Jwt, client: Client, now: float | None) -> IdToken:
+    if not is_signed_by(jwt, await services.keyring.published()):
+        raise BadIdToken("is not signed by a key of ours")
+    return checked_claims(jwt, services.settings.public_url, [client.id], now)
+
+
 async def _subject(services: Services, id_token: str, client: Client) -> str:
-    jwt, ours = read_id_token(id_token), services.settings.public_url
+    jwt = read_id_token(id_token)
     issuer = jwt.claims.get("iss")
-    if issuer == ours:
-        if not is_signed_by(jwt, await services.keyring.published()):
-            raise BadIdToken("is not signed by a key of ours")
-        return checked_claims(jwt, ours, [client.id], services.clock()).sub
+    if issuer == services.settings.public_url:
+        return (await _our_claims(services, jwt, client, services.clock())).sub
     for provider in services.providers.values():
         if provider.settings.issuer == issuer:
             claims = await provider.verify(jwt, provider.settings.audiences)

@@ -34,7 +34,8 @@ def is_signed_by(jwt: Jwt, keys: Iterable[PublicKey]) -> bool:
     return False
 
 
-def checked_claims(jwt: Jwt, issuer: str, audiences: Collection[str], now: float) -> IdToken:
+def checked_claims(jwt: Jwt, issuer: str, audiences: Collection[str], now: float | None) -> IdToken:
+    """With no `now`, its age does not matter."""
     try:
         claims = validate(IdToken, jwt.claims)
     except Refusal as refusal:
@@ -44,6 +45,6 @@ def checked_claims(jwt: Jwt, issuer: str, audiences: Collection[str], now: float
     if set(claims.audiences).isdisjoint(audiences):
         raise BadIdToken("is for another audience")
     # A minute's grace for an issuer whose clock is ahead.
-    if not (claims.nbf or 0) - 60 <= now < claims.exp:
+    if now is not None and not (claims.nbf or 0) - 60 <= now < claims.exp:
         raise BadIdToken("has expired, or is not yet valid")
     return claims

@@ -3,7 +3,7 @@
 from starlette.responses import Response
 
 from app.errors import Problem, Refusal
-from app.web.replies import error_reply
+from app.web.replies import error_reply, oauth_error
 
 
 def refused(
@@ -12,8 +12,8 @@ def refused(
     challenge: str = 'Basic realm="txauth"',
 ) -> Response:
     if refusal.problem is Problem.UNAUTHENTICATED:
-        body = {"error": unauthenticated, "error_description": refusal.hint}
+        body = oauth_error(unauthenticated, refusal.hint)
         return error_reply(refusal, 401, body, {"WWW-Authenticate": challenge})
     down = refusal.problem is Problem.UNAVAILABLE
     code = "temporarily_unavailable" if down else "invalid_request"
-    return error_reply(refusal, 400, {"error": code, "error_description": refusal.hint})
+    return error_reply(refusal, 400, oauth_error(code, refusal.hint))

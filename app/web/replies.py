@@ -1,6 +1,7 @@
 """JSON replies, and the URLs that send a browser on."""
 
 import logging
+import re
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote, urlencode
@@ -19,6 +20,8 @@ _STATUS = {
     Problem.THROTTLED: 429,
     Problem.UNAVAILABLE: 503,
 }
+# RFC 6749, 5.2: printable ASCII, without the quotation mark and the backslash.
+_NOT_IN_OAUTH = re.compile(r"[^ !#-\[\]-~]")
 _encode = msgspec.json.Encoder().encode
 
 
@@ -54,6 +57,10 @@ def error_reply(
     if status in (429, 503):
         reply.headers["Retry-After"] = str(refusal.retry_after or 1)
     return reply
+
+
+def oauth_error(code: str, hint: str) -> dict[str, str]:
+    return {"error": code, "error_description": _NOT_IN_OAUTH.sub("?", hint.replace('"', "'"))}
 
 
 def with_query(url: str, **params: str | None) -> str:

@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.harness.server import BANK, CALENDAR, PHOTOS
-from tests.oauth.client import error_of, ok, signed
+from tests.harness.helper import TASK, DraftHelper
+from tests.harness.server import BANK, CALENDAR, PHOTOS, merged
+from tests.oauth.client import OAuthClient, error_of, ok, signed
 
 READ, LIST = ({"type": "photo-api", "actions": [action]} for action in ("read", "list"))
 AS_OBJECT = {"photo-api": {"actions": ["read"]}, "photo-api$b": {"actions": ["list"]}}
@@ -116,3 +117,35 @@ def test_a_refresh_can_narrow_but_not_widen(portal):
     narrow = ok(portal.refresh(tokens, authorization_details=[LIST]))
     assert (narrow["authorization_details"], narrow["resource"]) == ([LIST], [PHOTOS])
     assert ok(portal.refresh(narrow))["authorization_details"] == both
+
+
+def test_a_preapproval_too_bare_for_its_schema_is_no_default(server, backup):
+    (server.folder / "schema.json").write_text('{"required": ["locations"]}')
+    bank = {"types": {"transfer": {"schema": "schema.json"}}}
+    preapproved = ["read-balance", {"type": "transfer", "actions": ["send"]}]
+    server.restart(
+        {"resource_servers": {"bank": bank}, "clients": {"backup": {"preapproved": preapproved}}}
+    )
+    seen = server.introspect(ok(backup.credentials())["access_token"], "bank")
+    assert seen["authorization_details"] == [{"type": "payment", "actions": ["read"]}]
+
+
+@pytest.mark.parametrize("nothing", [[], {}])
+def test_empty_details_do_not_ask_for_every_preapproval(backup, nothing):
+    assert error_of(backup.credentials(authorization_details=nothing)) == "invalid_scope"
+
+
+def test_a_code_exchange_that_repeats_scope_and_details_gets_both(portal):
+    details = [{"type": "calendar-api", "actions": ["read"]}]
+    asked = {"scope": "read-photos", "authorization_details": details}
+    assert asked.items() <= ok(portal.exchange(portal.code(**asked), **asked)).items()
+
+
+def test_a_refresh_may_repeat_a_scope_that_held_a_task(serve):
+    with DraftHelper() as helper:
+        scopes = {"resource_servers": {"drive": {"scopes": {"files": {"access": [TASK]}}}}}
+        server = serve(**merged(helper.tables(), scopes))
+        portal, person = OAuthClient(server, "portal"), server.person()
+        page = helper.pick(server, person, person.open(portal.url(scope="files")))
+        tokens = ok(portal.exchange(person.approve(page).query["code"]))
+        assert ok(portal.refresh(tokens, scope="files"))["scope"] == tokens["scope"]

@@ -1,5 +1,8 @@
 """The authorization endpoint: in the query, pushed and signed."""
 
+from joserfc import jwt
+
+from tests.harness.draft import DEVICE, DraftClient
 from tests.harness.server import CALLBACK, new_key
 from tests.oauth.client import error_of, ok, signed
 
@@ -123,3 +126,37 @@ def test_a_doubtful_request_object_is_refused(server, portal):
         "eyJhbGciOiJub25lIn0." + signed(key, claims).split(".")[1] + ".",
     ):
         assert error_of(portal.post("/par", request=request)) == "invalid_request_object"
+
+
+def test_id_token_hint_keeps_another_persons_tokens_from_the_client(server, portal):
+    hint, alice, bob = (
+        portal.tokens(scope="openid")["id_token"],
+        server.person(),
+        server.person("bob"),
+    )
+    for person in (alice, bob):
+        person.approve(person.open(portal.url(scope="openid")), remember=True)
+    server.clock.advance(server.settings.lifetimes.access_token + 1)
+    silent = portal.url(scope="openid", prompt="none", id_token_hint=hint)
+    assert "code" in alice.get(silent).query
+    assert bob.get(silent).query["error"] == "login_required"
+    assert bob.get(portal.url(id_token_hint=hint)).query["error"] == "login_required"
+    forged = portal.url(scope="openid", prompt="none", id_token_hint=hint[:-8] + "A" * 8)
+    assert alice.get(forged).query["error"] == "login_required"
+
+
+def test_strangers_do_not_use_up_a_registered_clients_sign_ins(server, portal):
+    server.restart({"limits": {"unregistered_per_minute": 1}})
+    assert [DraftClient(server).request(interact=DEVICE).status_code for _ in "12"] == [200, 429]
+    first, second = (server.http.get(portal.url()).headers["location"] for _ in "12")
+    assert "/interact/" in first
+    assert "temporarily_unavailable" in second
+
+
+def test_null_in_a_request_object_is_absence(server, portal):
+    claims = portal.parameters() | {"iss": "portal", "aud": server.url, "state": None}
+    request, person = jwt.encode({"alg": "ES256"}, claims, server.keys["portal"]), server.person()
+    assert set(person.approve(person.open(portal.bare_url(request=request))).query) == {
+        "code",
+        "iss",
+    }

@@ -2,8 +2,8 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.harness.server import CALLBACK, secret_of
-from tests.oauth.client import error_of, ok
+from tests.harness.server import CALLBACK, new_key, secret_of
+from tests.oauth.client import JWT_ASSERTION, dpop, error_of, ok
 
 
 def active(server, tokens):
@@ -116,7 +116,6 @@ def test_userinfo_tells_only_what_was_approved(server, portal):
     plain = portal.tokens()
     assert "id_token" not in plain
     assert error_of(userinfo(plain["access_token"])) == "insufficient_scope"
-    assert server.http.get("/userinfo").headers["www-authenticate"] == "Bearer"
 
 
 def test_a_malformed_token_request_is_told_why(server, portal):
@@ -138,3 +137,59 @@ def test_a_page_of_another_origin_may_call_the_back_channel_only(server, spa):
         assert "DPoP" in headers["access-control-allow-headers"]
     assert spa.exchange("wrong").headers["access-control-allow-origin"] == "*"
     assert "access-control-allow-origin" not in server.http.get(spa.url()).headers
+
+
+def test_a_refresh_by_secret_does_not_outlive_the_key_that_redeemed_the_code(server, portal):
+    by_key = {"client_assertion_type": JWT_ASSERTION, "client_assertion": portal.assertion()}
+    first = ok(portal.exchange(portal.code(), client_secret=None, **by_key))
+    ok(portal.refresh(first))
+    server.restart({"clients": {"portal": {"key": None}}})
+    assert server.introspect(first["access_token"]) == {"active": False}
+
+
+def test_a_code_needs_the_credential_that_its_client_had(server, portal):
+    code = portal.code()
+    server.restart({"clients": {"portal": {"key": None, "secret": None}}})
+    assert error_of(portal.exchange(code, client_secret=None)) == "invalid_grant"
+
+
+def test_polls_that_cross_leave_the_winner_its_token(server, spa):
+    person = server.person()
+    for _ in range(5):
+        device = spa.device(scope="read-photos")
+        person.approve(person.enter_code(device["user_code"]))
+        server.clock.advance(device["interval"])
+        with ThreadPoolExecutor(8) as pool:
+            (won,) = [reply for reply in pool.map(spa.poll, [device] * 8) if reply.is_success]
+        assert server.introspect(won.json()["access_token"])["active"]
+
+
+def test_a_dpop_proof_is_spent_by_a_refused_request(server, spa):
+    key = new_key()
+    tokens = ok(spa.exchange(spa.code(), headers=dpop(server, key, "/token")))
+    proof = dpop(server, key, "/token")
+    assert error_of(spa.refresh(tokens, headers=proof, scope="read-calendar")) == "invalid_scope"
+    assert error_of(spa.refresh(tokens, headers=proof)) == "invalid_dpop_proof"
+    ok(spa.refresh(tokens, headers=dpop(server, key, "/token")))
+
+
+def test_of_an_assertion_and_a_dpop_proof_the_replayed_one_is_named(server, backup):
+    proof, assertion = dpop(server, new_key(), "/token"), backup.assertion()
+    ok(backup.credentials(headers=proof, client_assertion=assertion))
+    assert error_of(backup.credentials(headers=proof)) == "invalid_dpop_proof"
+    fresh = dpop(server, new_key(), "/token")
+    assert (
+        error_of(backup.credentials(headers=fresh, client_assertion=assertion)) == "invalid_client"
+    )
+
+
+def test_a_token_is_not_bound_to_another_clients_key(server, backup):
+    refused = backup.credentials(headers=dpop(server, server.keys["portal"], "/token"))
+    assert error_of(refused) == "invalid_dpop_proof"
+    ok(backup.credentials(headers=dpop(server, server.keys["backup"], "/token")))
+
+
+def test_errors_beside_the_dialect_keep_to_oauths_form(server):
+    assert server.http.get("/userinfo").headers["www-authenticate"] == 'Bearer realm="txauth"'
+    refused = server.http.post("/introspect", data={"a": "b"}, auth=("photos", secret_of("photos")))
+    assert refused.json()["error_description"] == "the parameter 'token' is required"

@@ -26,7 +26,10 @@ class Access:
         self.scopes = [Asked(name, f"scope[{index}]") for index, name in enumerate(names)]
         self.details: list[Asked] = []
         self.as_object = False
-        if (text := form.get(DETAILS)) is not None:
+        text = form.get(DETAILS)
+        # An empty list of details is not silence: it asks for nothing.
+        self.silent = text is None and not self.scopes
+        if text is not None:
             try:
                 value = parse_json(text, name=DETAILS)
                 self.as_object = isinstance(value, dict)
@@ -59,7 +62,10 @@ class Access:
         return rights + [self._catalog.identity(name, (UNLABELLED,)) for name in identity]
 
     def narrowing(self, *, by_scope: bool) -> Narrowing:
-        return Narrowing(self.targets, self.scopes + self.details if by_scope else self.details)
+        """Without `by_scope`, `scope` counts only beside details, which would else shut it out."""
+        return Narrowing(
+            self.targets, self.scopes + self.details if by_scope or self.details else ()
+        )
 
     def renamed(self, refusal: Refusal) -> Refusal:
         """The engine's refusal, under the name that the details' own specification gives it."""

@@ -1,7 +1,6 @@
 """Who calls a back-channel endpoint, and which key their tokens are bound to."""
 
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
@@ -55,15 +54,24 @@ class Authentication:
                 caller.network = self._services.site.network(request)
                 return await action(caller, form)
             except Refusal as refusal:
-                if refusal.problem is Problem.UNAUTHENTICATED and caller.nonces and not asserted:
+                if refusal.retry_after is not None:
+                    raise
+                # Neither proof covers a parameter, so neither may outlive a refused request.
+                fresh_assertion = await self._spend(asserted)
+                proof = caller.nonces[len(asserted) :]
+                await self._spend(proof)
+                if refusal.problem is Problem.UNAUTHENTICATED and proof and fresh_assertion:
                     raise OAuthError("invalid_dpop_proof", refusal.hint) from None
-                if asserted and refusal.retry_after is None:
-                    # An assertion covers no parameter, so it must not outlive a refused request.
-                    with suppress(Refusal):
-                        await self._services.store.commit(Changes(nonces=asserted))
                 raise
 
         return endpoint
+
+    async def _spend(self, nonces: list[Nonce]) -> bool:
+        try:
+            await self._services.store.commit(Changes(nonces=nonces))
+        except Refusal:
+            return False
+        return True
 
     async def _caller(self, request: Request, form: Form) -> Caller:
         client_id, basic = form.get("client_id"), basic_credentials(request)

@@ -19,8 +19,9 @@ from app.dialects.oauth.errors import OAuthError, error_members
 from app.dialects.oauth.manner import MANNER, Notes
 from app.errors import Problem, Refusal
 from app.grants.decisions import Verdict
-from app.grants.messages import GrantRequest, Waiting
-from app.grants.storage import Allowance, Changes, Conflict, Kept
+from app.grants.grant import Denial
+from app.grants.messages import GrantRequest, NamedUser, Waiting
+from app.grants.storage import Changes, Conflict, Kept
 from app.interaction import Browser
 from app.services import Services
 from app.web.bodies import Form, parse_form, read_form
@@ -36,7 +37,9 @@ def callback_url(services: Services, verdict: Verdict) -> str:
     if callback is None or secret is None:
         raise ValueError("the grant has no callback")
     answer = {"code": secret.value}
-    if verdict.denial:
+    if verdict.denial is Denial.WRONG_PERSON:
+        answer = error_members(OAuthError("login_required", "someone else is signed in"))
+    elif verdict.denial:
         answer = error_members(Refusal(Problem.DENIED_BY_USER, "the person denied the request"))
     return _answer(services, callback.url, Notes.of(verdict.grant).state, answer)
 
@@ -92,9 +95,7 @@ class Authorization:
         handle, now = mint(Kind.PUSHED_REQUEST), services.clock()
         asked = replace(asked, client=caller.client, notes=notes)
         changes = Changes(caller.nonces, kept=[Kept(handle.digest, asked, now + PUSHED_LIFETIME)])
-        if not (caller.client.verified and caller.client.authenticated):
-            limit = services.settings.limits.unregistered_per_minute
-            changes.allowances.append(Allowance.of("pushed request", caller.network, limit, now))
+        changes.allowances += services.engine.allowances("push", caller.client, caller.network)
         await services.store.commit(changes)
         reply = {"request_uri": REQUEST_URI + handle.value, "expires_in": PUSHED_LIFETIME}
         return json_reply(reply, 201)
@@ -133,6 +134,7 @@ class Authorization:
             client=asked.client,
             rights=asked.rights,
             invitation=asked.invitation,
+            user=NamedUser(asked.subject, by_handle=False) if asked.subject else None,
             needs_person=True,
             network=self._services.site.network(request),
             notes=asked.notes.stored(),

@@ -15,6 +15,8 @@ from app.grants.callbacks import check_callback, is_registered
 from app.grants.clients import Client
 from app.grants.grant import Callback, Invitation
 from app.grants.rights import Right
+from app.people.assertions import hinted_subject
+from app.people.id_tokens import BadIdToken
 from app.services import Services
 from app.web.bodies import Form
 
@@ -31,6 +33,8 @@ class AuthorizationRequest(Struct, frozen=True):
     notes: Notes
     # `prompt=none`: answer without showing a page.
     silent: bool
+    # `id_token_hint`: the only person who may answer.
+    subject: str | None = None
 
 
 def parameters(services: Services, asker: Registration, form: Form) -> Form:
@@ -53,7 +57,9 @@ def parameters(services: Services, asker: Registration, form: Form) -> Form:
     values = {}
     for name, value in members.items():
         items = value if isinstance(value, list) and name != DETAILS else [value]
-        values[name] = [v if isinstance(v, str) else json.dumps(v) for v in items if v != ""]
+        values[name] = [
+            v if isinstance(v, str) else json.dumps(v) for v in items if v not in ("", None)
+        ]
     return Form(values)
 
 
@@ -103,11 +109,13 @@ async def read_request(
         challenge=challenge,
         redirect_uri=form.get("redirect_uri"),
         code_key=_hash(form, "dpop_jkt"),
+        needs_credential=not asker.public,
         asked_scope=bool(access.scopes),
         as_object=access.as_object,
     )
     rights = await access.rights(asker, access.targets)
-    return AuthorizationRequest(asker.client, rights, invitation, notes, "none" in prompts)
+    subject = await _hinted(services, asker, form)
+    return AuthorizationRequest(asker.client, rights, invitation, notes, "none" in prompts, subject)
 
 
 def echoed(form: Form, name: str) -> str | None:
@@ -116,6 +124,15 @@ def echoed(form: Form, name: str) -> str | None:
     if value and len(value) > MAX_ECHOED:
         raise Refusal(Problem.MALFORMED, f"{name} is longer than {MAX_ECHOED} characters")
     return value
+
+
+async def _hinted(services: Services, asker: Registration, form: Form) -> str | None:
+    """OpenID Connect Core, 3.1.2.2: the client must not get another person's tokens."""
+    hint = form.get("id_token_hint")
+    try:
+        return None if hint is None else await hinted_subject(services, hint, asker.client)
+    except BadIdToken as error:
+        raise OAuthError("login_required", f"id_token_hint: the ID token {error}") from None
 
 
 def _hash(form: Form, name: str) -> str | None:

@@ -1,11 +1,9 @@
 """OAuth's names for a refusal."""
 
-import re
-
 from starlette.responses import Response
 
 from app.errors import Problem, Refusal
-from app.web.replies import error_reply
+from app.web.replies import error_reply, oauth_error
 
 _CODES = {
     Problem.UNAUTHENTICATED: "invalid_client",
@@ -22,8 +20,6 @@ _CODES = {
     Problem.THROTTLED: "temporarily_unavailable",
     Problem.UNAVAILABLE: "temporarily_unavailable",
 }
-# RFC 6749, 5.2: printable ASCII, without the quotation mark and the backslash.
-_NOT_ALLOWED = re.compile(r"[^ !#-\[\]-~]")
 
 
 class OAuthError(Refusal):
@@ -36,8 +32,7 @@ class OAuthError(Refusal):
 
 def error_members(refusal: Refusal) -> dict[str, str]:
     code = refusal.code if isinstance(refusal, OAuthError) else _CODES.get(refusal.problem)
-    description = _NOT_ALLOWED.sub("?", refusal.hint.replace('"', "'"))
-    return {"error": code or "invalid_request", "error_description": description}
+    return oauth_error(code or "invalid_request", refusal.hint)
 
 
 def error(refusal: Refusal) -> Response:

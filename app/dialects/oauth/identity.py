@@ -66,5 +66,5 @@ def _challenge(request: Request, status: int, refusal: OAuthError) -> Response:
     sent = authorization(request)
     scheme = "DPoP" if sent and sent[0] == "dpop" else "Bearer"
     # RFC 6750, 3.1: a request with no token is told of no error.
-    challenge = f'{scheme} error="{refusal.code}"' if sent else scheme
+    challenge = f'{scheme} error="{refusal.code}"' if sent else f'{scheme} realm="txauth"'
     return json_reply(error_members(refusal), status, {"WWW-Authenticate": challenge})

@@ -35,6 +35,8 @@ class Notes(Struct, frozen=True, omit_defaults=True):
     # The thumbprint of the key that must come with the code, and with the refresh token.
     code_key: str | None = None
     refresh_key: str | None = None
+    # The client had a credential when it asked, so the consent page may have been skipped.
+    needs_credential: bool = False
     asked_scope: bool = False
     # `authorization_details` came as the draft's object, not as RFC 9396's array.
     as_object: bool = False

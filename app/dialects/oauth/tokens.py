@@ -79,9 +79,8 @@ class Tokens:
             raise OAuthError(code, "this is more than the client is preapproved for") from None
 
     async def _own_rights(self, caller: Caller, access: Access) -> Sequence[Right]:
-        preapproved = self._services.registry.preapproved[caller.client.id]
-        if preapproved and not (access.scopes or access.details):  # RFC 6749, 3.3
-            return preapproved
+        if access.silent and (usual := self._engine.policy.default_rights(caller.client)):
+            return usual  # RFC 6749, 3.3
         try:
             return await access.rights(caller.registration, access.targets)
         except Refusal as refusal:
@@ -99,6 +98,8 @@ class Tokens:
             raise OAuthError("invalid_grant", "code_verifier does not match the code_challenge")
         if form.get("redirect_uri") not in (notes.redirect_uri, callback and callback.url):
             raise OAuthError("invalid_grant", "redirect_uri is not the one that the code went to")
+        if notes.needs_credential and not caller.client.authenticated:
+            raise OAuthError("invalid_grant", "the code was issued to a client with a credential")
         _check_key(caller, notes.code_key, "code")
         return await self._advance(caller, claim, access.narrowing(by_scope=False), [code])
 
@@ -117,7 +118,7 @@ class Tokens:
     async def _claim(self, caller: Caller, kind: Kind, presented: str) -> Claim:
         claim = await self._engine.find(MANNER, kind, presented)
         owner = claim.grant.client
-        # A new credential does not take over what rested on one that was removed.
+        # A new key does not take over what rested on one that was removed.
         if owner.id != caller.client.id or not self._services.registry.still_knows(owner):
             raise unknown_grant()
         return claim
