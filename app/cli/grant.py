@@ -34,7 +34,7 @@ def list_(settings: Settings, username: str | None, client: str | None, as_json:
         return [
             _record(found, names.get(found.subject or ""))
             async for found in services.store.grants(now, subject)
-            if client in (None, found.client.id) and now < _end_of(found)
+            if client in (None, found.client.id) and now < found.ends_at
         ]
 
     records = run(settings, action)
@@ -61,10 +61,6 @@ def revoke(settings: Settings, grant_id: str, as_json: bool) -> None:
     click.echo(json.dumps({"revoked": grant_id}) if as_json else f"Revoked {grant_id}.")
 
 
-def _end_of(grant: Grant) -> float:
-    return max(grant.deadline, grant.access.expires_at if grant.access else 0)
-
-
 def _rights_of(grant: Grant) -> tuple[Right, ...]:
     held = grant.access.rights if grant.access else ()
     if isinstance(grant.state, Pending):
@@ -85,5 +81,5 @@ def _record(grant: Grant, username: str | None) -> dict[str, Any]:
         "state": type(grant.state).__name__.lower(),
         "servers": [server for server in servers_of(_rights_of(grant)) if server],
         "created": timestamp(grant.created_at),
-        "expires": timestamp(_end_of(grant)),
+        "expires": timestamp(grant.ends_at),
     }

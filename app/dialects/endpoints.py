@@ -27,7 +27,9 @@ class SharedEndpoints:
             body = None if is_jose(signed) else parse_object(signed.body)
         except Refusal as refusal:
             # With no body to go by, the proof's header is the best sign of the dialect.
-            by_gnap = "signature-input" in request.headers or "detached-jws" in request.headers
+            headers = request.headers
+            jose = media_type(headers.get("content-type")) == "application/jose"
+            by_gnap = jose or "signature-input" in headers or "detached-jws" in headers
             return client_error(refusal) if by_gnap else self._draft.error(refusal)
         if body is None or _DRAFT_MEMBERS.isdisjoint(body):
             return await self._gnap.start(request, signed, body)

@@ -71,7 +71,7 @@ class Decisions:
     async def waiting_for(self, visitor: Visitor, grant_id: str) -> Interaction:
         """A request on the visitor's account page."""
         grant = await self._store.grant(grant_id)
-        if grant is None or grant.invitation is not None or grant.subject != visitor.subject:
+        if grant is None or not grant.on_account_page or grant.subject != visitor.subject:
             raise Blocked(Obstacle.UNKNOWN)
         return self._open(grant)
 

@@ -141,8 +141,8 @@ class Engine:
             if manner.reuse_revokes and _may_be_stolen(claim, grant):
                 await self.revoke(grant, "reuse", nonces=step.nonces)
             raise unknown_grant()
-        if self.clock() >= grant.deadline:
-            raise Refusal(Problem.EXPIRED, "the request has expired: start a new one")
+        if self.clock() >= grant.ends_at:
+            raise _expired()
         return grant
 
     async def settle(
@@ -202,6 +202,7 @@ class Engine:
                 handle=handle.digest if handle else None,
                 next_poll_at=None,
                 access=approval,
+                fading=self._fading(grant, approval),
                 first_servers=(),
                 owed=None,
             )
@@ -258,6 +259,15 @@ class Engine:
         # Keyed, because a code is short enough to find from a plain digest by trying them all.
         return digest(Kind.USER_CODE, self.vault.fingerprint(user_codes.normalize(typed)))
 
+    def _fading(self, grant: Grant, approval: Approval) -> Approval | None:
+        now, held = self.clock(), grant.access
+        earlier = grant.fading if grant.fading and now < grant.fading.expires_at else None
+        given_up = [right for right in held.rights if right not in approval.rights] if held else ()
+        if not (held and given_up):
+            return earlier
+        still = [right for right in earlier.rights if right not in given_up] if earlier else ()
+        return replace(held, rights=(*still, *given_up), expires_at=self.issuer.expiry(held, now))
+
     async def _start(self, manner: Manner, request: GrantRequest) -> Outcome:
         changes = Changes(request.nonces, self.allowances("grant", request.client, request.network))
         return await self.settle(manner, self.new_grant(manner, request), request, changes)
@@ -266,15 +276,15 @@ class Engine:
         self, manner: Manner, grant: Grant, request: GrantRequest, changes: Changes
     ) -> Waiting:
         invitation, user, client = request.invitation, request.user, request.client
+        invited = invitation or Invitation()
         # Anyone can hold an assertion, so a stranger's puts nothing on a person's account page.
-        if not (invitation or (user and (user.by_handle or client.verified))):
+        if not (invited.brings_person or (user and (user.by_handle or client.verified))):
             hint = "this needs a person's approval, and the request offers no way to reach one"
             self.record("grant.refused", grant, reason="denied_by_policy")
             await self.store.commit(changes)
             raise Refusal(Problem.DENIED_BY_POLICY, hint)
         now, rights = self.clock(), tuple(request.rights)
         deadline = now + self.lifetimes.interaction
-        invited = invitation or Invitation()
         link = mint(Kind.INTERACTION) if invited.link else None
         code = user_codes.mint() if invited.code else None
         way_in = GrantLink(grant.id, grant.revision)
@@ -301,6 +311,8 @@ class Engine:
         return Waiting(grant, handle, wait, link, code)
 
     async def _advance(self, manner: Manner, grant: Grant, step: Continuation) -> Outcome:
+        if self.clock() >= grant.deadline:
+            raise _expired()
         changes = Changes(nonces=step.nonces)
         client = step.client.after(grant.client) if step.client else grant.client
         grant = replace(grant, client=client, notes=grant.notes | step.notes)
@@ -360,6 +372,10 @@ def _with_first_servers(now: Narrowing, named: Sequence[str], approval: Approval
         return now
     approved = servers_of(approval.rights)
     return Narrowing([server for server in named if server in approved] or named)
+
+
+def _expired() -> Refusal:
+    return Refusal(Problem.EXPIRED, "the request has expired: start a new one")
 
 
 def unknown_grant() -> Refusal:

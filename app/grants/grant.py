@@ -40,6 +40,10 @@ class Invitation(Struct, frozen=True, omit_defaults=True):
     always_ask: bool = False
 
     @property
+    def brings_person(self) -> bool:
+        return self.link or self.code
+
+    @property
     def browser_returns(self) -> bool:
         return self.callback is not None and not self.callback.push
 
@@ -121,6 +125,8 @@ class Grant(Struct, frozen=True, omit_defaults=True):
     invitation: Invitation | None = None
     # What the client has collected so far.
     access: Approval | None = None
+    # Rights that a modification gave up, for as long as earlier tokens may carry them.
+    fading: Approval | None = None
     owed: StandInsOwed | None = None
     # The servers that the request named for its first token, until that is collected.
     first_servers: tuple[str, ...] = ()
@@ -134,13 +140,18 @@ class Grant(Struct, frozen=True, omit_defaults=True):
         return self.invitation.callback if self.invitation else None
 
     @property
+    def on_account_page(self) -> bool:
+        """The client brings nobody, so the person whom it named finds the request there."""
+        return not (self.invitation and self.invitation.brings_person)
+
+    @property
     def subject(self) -> str | None:
         """The person on whose account page the grant stands."""
         if isinstance(self.state, Decided) and self.state.approval:
             return self.state.approval.subject
         if self.access and self.access.subject:
             return self.access.subject
-        if isinstance(self.state, Pending) and self.invitation is None:
+        if isinstance(self.state, Pending) and self.on_account_page:
             return self.state.user
         return None
 
@@ -152,8 +163,13 @@ class Grant(Struct, frozen=True, omit_defaults=True):
         return self.access.expires_at if self.access else self.created_at
 
     @property
+    def ends_at(self) -> float:
+        """What was collected outlasts a later request that nobody answers."""
+        return max(self.deadline, self.access.expires_at if self.access else 0)
+
+    @property
     def keep_until(self) -> float:
-        return max(self.deadline + EXPIRY_NOTICE, self.access.expires_at if self.access else 0)
+        return max(self.deadline + EXPIRY_NOTICE, self.ends_at)
 
 
 def new_grant_id(now: float) -> str:

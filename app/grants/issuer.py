@@ -10,7 +10,7 @@ from app.grants.clients import BoundKey, Client
 from app.grants.grant import Approval, Grant
 from app.grants.messages import IssuedToken, Manner, Narrowing
 from app.grants.registry import Registry
-from app.grants.rights import Asked, Right, covered, named, servers_of
+from app.grants.rights import Asked, Right, matching, named, servers_of
 from app.grants.storage import Changes, Kept, NewToken
 from app.grants.tokens import Token, TokenWish
 from handles import Handle, Kind, Method, mint
@@ -150,7 +150,7 @@ class Issuer:
             if isinstance(asked.value, str):
                 return []
             raise
-        return [match for right in wanted for match in _matching(right, rights)]
+        return [match for right in wanted for match in matching(right, rights)]
 
     def _resource(self, server: str) -> str:
         return self._servers[server].resource if server in self._servers else server
@@ -170,10 +170,3 @@ class Issuer:
             hint = "this client's tokens are always bound: prove a key to bind this one to"
             raise Refusal(Problem.MALFORMED, hint)
         return client.keys[0]
-
-
-def _matching(wanted: Right, held: Sequence[Right]) -> list[Right]:
-    if wanted.task:
-        names, servers = wanted.task.names, wanted.task.servers
-        return [r for name in names for r in named(name, held) if r.choice and r.server in servers]
-    return [wanted] if covered(wanted, held) else []

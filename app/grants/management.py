@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from app.errors import Problem, Refusal
 from app.grants.clients import BoundKey
 from app.grants.engine import Engine
-from app.grants.grant import Grant
+from app.grants.grant import Finished, Grant
 from app.grants.issuer import ManagedToken
 from app.grants.messages import IssuedToken, Manner
 from app.grants.modification import within
@@ -74,13 +74,17 @@ class Management:
     ) -> IssuedToken:
         engine, old, grant = self._engine, managed.token, managed.grant
         now, approval = engine.clock(), grant.access
+        # A derived grant never had a handle; any other that has lost it was ended.
+        if isinstance(grant.state, Finished) and grant.parent is None:
+            raise Refusal(Problem.DENIED_BY_POLICY, "the grant has ended")
         rights = await engine.policy.standing_rights(grant, old.subject, old.rights)
-        if not (rights and approval and now < approval.expires_at and within(rights, approval)):
+        # RFC 9635, 6.1: the new token has the same rights, or there is none.
+        whole = len(rights) == len(old.rights)
+        if not (whole and approval and now < approval.expires_at and within(rights, approval)):
             hint = "the grant no longer allows what this token carries"
             raise Refusal(Problem.DENIED_BY_POLICY, hint)
         token = replace(
             old,
-            rights=tuple(rights),
             issued_at=int(now),
             expires_at=engine.issuer.expiry(approval, now),
             key=new_key or old.key,

@@ -7,6 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from app.errors import Problem, Refusal
+from app.grants.catalog import Catalog
 from app.grants.engine import Engine, denial_of
 from app.grants.grant import Approval, Decided, Grant, Invitation, Pending
 from app.grants.messages import (
@@ -51,7 +52,7 @@ async def modify(engine: Engine, manner: Manner, claim: Claim, change: Modificat
             hint = "this client, or its key, is no longer registered"
             await engine.end(grant, changes, Refusal(Problem.UNAUTHENTICATED, hint))
         changes.allowances += engine.allowances("grant", grant.client, change.network)
-        request = _changed_request(grant, change)
+        request = _changed_request(grant, change, engine.registry.catalog)
         engine.check_request(manner, request)
         # The new revision voids every link, code, page and push of the old one.
         revised = replace(
@@ -82,8 +83,8 @@ def within(rights: Sequence[Right], approval: Approval) -> bool:
     return all(right in approval.rights or covered(right, approval.rights) for right in rights)
 
 
-def _changed_request(grant: Grant, change: Modification) -> GrantRequest:
-    state, before = grant.state, _rights_so_far(grant)
+def _changed_request(grant: Grant, change: Modification, catalog: Catalog) -> GrantRequest:
+    state, before = grant.state, list(filter(catalog.still_offers, _rights_so_far(grant)))
     token_rights, subject_rights = change.token_rights, change.subject_rights
     if token_rights is None:
         token_rights = [right for right in before if right.tokens]

@@ -1,6 +1,6 @@
 """A right: the unit that a client asks for, a person ticks and a token carries."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from msgspec import Struct
@@ -97,6 +97,14 @@ def named(reference: str, held: Iterable[Right]) -> list[Right]:
         or reference == right.reference
         or (right.choice and reference in right.choice.tasks)
     ]
+
+
+def matching(wanted: Right, held: Sequence[Right]) -> list[Right]:
+    """What `held` has for a right that is named again. For a task, that is its choice."""
+    if wanted.task:
+        names, servers = wanted.task.names, wanted.task.servers
+        return [r for name in names for r in named(name, held) if r.choice and r.server in servers]
+    return [wanted] if covered(wanted, held) else []
 
 
 def servers_of(rights: Iterable[Right]) -> list[str]:

@@ -26,7 +26,7 @@ def approvals_of(grant: Grant, now: float) -> list[Approval]:
     """What the client holds, and what it may still collect."""
     state = grant.state
     collectable = state.approval if isinstance(state, Decided) and now < state.deadline else None
-    return [a for a in (grant.access, collectable) if a and now < a.expires_at]
+    return [a for a in (grant.fading, grant.access, collectable) if a and now < a.expires_at]
 
 
 class Account:
@@ -58,7 +58,7 @@ class Account:
                 rights = [right for approval in approvals for right in approval.rights]
                 distinct = [right for n, right in enumerate(rights) if right not in rights[:n]]
                 grants.append((grant, approvals[-1], described(distinct)))
-            if grant.invitation is None:
+            if grant.on_account_page:
                 with suppress(Blocked):
                     waiting.append(await services.decisions.waiting_for(session.visitor, grant.id))
         remembered: dict[str, tuple[str | None, list[Right]]] = {}

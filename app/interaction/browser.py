@@ -125,9 +125,10 @@ class Browser:
 
     def finish(self, request: Request, verdict: Verdict) -> Response:
         grant = verdict.grant
-        if grant.invitation is None:
+        returns = grant.invitation is not None and grant.invitation.browser_returns
+        if grant.on_account_page and not returns:
             return self.redirect(self._services.site.url("/account"))
-        if grant.invitation.browser_returns:
+        if returns:
             return self.redirect(self._callback_urls[grant.dialect](self._services, verdict))
         return self.redirect(self._services.site.url(f"/done/{verdict.denial or 'approved'}"))
 

@@ -140,3 +140,51 @@ def test_a_push_is_guarded_retried_and_survives_a_restart(server, receiver):
     assert received.get(timeout=20) == failed
     assert set(failed) == {"hash", "interact_ref"}
     assert "access_token" in client.resume(asked, interact_ref=failed["interact_ref"])
+
+
+def test_a_finish_holds_when_the_person_comes_by_their_account_page(server, portal):
+    known = portal.request(subject={"assertion_formats": ["id_token"]}, interact=REDIRECT)
+    user = {"assertions": portal.approved(known)["subject"]["assertions"]}
+    asked = portal.request(["read-photos"], user=user, interact=REDIRECT | {"start": ["app"]})
+    assert set(asked["interact"]) == {"finish", "expires_in"}
+    person = server.person()
+    account = person.open("/account")
+    review = account.form_with("review")["fields"][-1]["value"]
+    back = person.approve(person.submit(account, review=review))
+    polled = portal.resume(asked)
+    assert "access_token" not in polled
+    assert "access_token" in portal.resume(polled, interact_ref=back.query["interact_ref"])
+
+
+def test_a_modification_with_no_start_mode_of_ours_does_not_reuse_the_old_one(portal):
+    asked = portal.request(["read-photos"], interact={"start": ["redirect"]})
+    changed = portal.modify(asked, interact=REDIRECT | {"start": ["app"]})
+    assert code(changed) == "invalid_interaction"
+
+
+@pytest.mark.parametrize("collected", [False, True])
+def test_a_modification_leaves_out_a_server_that_was_removed(server, portal, collected):
+    reply = portal.request(["read-photos", "read-calendar"], interact=REDIRECT)
+    reply = portal.approved(reply) if collected else reply
+    server.restart({"resource_servers": {"calendar": None}})
+    reply = portal.modify(reply, interact=REDIRECT)
+    reply = reply if collected else portal.approved(reply)
+    assert reply["access_token"]["access"] == ["read-photos"]
+
+
+def test_the_account_page_shows_given_up_rights_while_a_token_may_carry_them(server, portal):
+    granted = portal.approved(portal.request(["read-photos", "read-calendar"], interact=REDIRECT))
+    portal.resume(portal.modify(granted, ["read-photos"]))
+    assert "See your calendar" in server.person().open("/account").text
+    server.clock.advance(server.settings.lifetimes.access_token)
+    page = server.person().open("/account").text
+    assert "See your calendar" not in page
+    assert "See your photos" in page
+
+
+def test_a_modification_that_nobody_answers_can_be_taken_back(server, portal):
+    granted = portal.approved(portal.request(["read-photos"], interact=REDIRECT))
+    ignored = portal.modify(granted, ["read-calendar"], interact=REDIRECT)
+    server.clock.advance(server.settings.lifetimes.interaction)
+    assert code(portal.resume(ignored)) == "invalid_continuation"
+    assert portal.modify(ignored, ["read-photos"])["access_token"]["access"] == ["read-photos"]

@@ -175,3 +175,9 @@ def test_the_callback_carries_the_interaction_hash(server, portal, method):
     base = "\n".join([*lines, f"{server.url}/transaction"]).encode()
     name = method.replace("sha-", "sha").replace("-", "_")
     assert query["hash"] == b64(hashlib.new(name, base).digest())
+
+
+def test_an_attached_jws_that_is_too_large_gets_gnaps_error(server):
+    headers = {"content-type": "application/jose"}
+    refused = server.http.post("/transaction", content=b"a" * 300_000, headers=headers)
+    assert (refused.status_code, code(refused.json())) == (413, "invalid_request")

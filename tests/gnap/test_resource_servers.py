@@ -5,7 +5,8 @@ from starlette.responses import JSONResponse
 import txauth
 from app.serving import BackgroundServer, listen
 from tests.gnap.client import REDIRECT, GnapClient, code
-from tests.harness.server import CALLBACK, PHOTOS
+from tests.harness.helper import TASK, DraftHelper
+from tests.harness.server import CALLBACK, PHOTOS, merged
 from txauth.guard import Guard
 from txauth.keys import PrivateKey
 
@@ -134,3 +135,20 @@ def test_the_sdk_follows_the_guards_challenge_and_manages_its_grant(server, api,
         assert httpx.get(api, headers={"Authorization": f"GNAP {token}"}).status_code == 401
         grant.revoke()
         assert server.introspect(token) == INACTIVE
+
+
+def test_a_choice_answers_to_the_reference_that_asked_for_it_and_to_no_member(serve):
+    with DraftHelper() as helper:
+        key = {"resource_servers": {"drive": {"key": "photos.jwk.json"}}}
+        server = serve(**merged(helper.tables(), key))
+        client, drive, person = GnapClient(server), GnapClient(server, "photos"), server.person()
+        registered = drive.call(
+            "POST", "/resources", {"access": [TASK], "resource_server": "drive"}
+        )
+        asked = client.request([registered["resource_reference"]], interact=REDIRECT)
+        page = helper.pick(server, person, person.open(asked["interact"]["redirect"]))
+    granted = client.resume(asked, interact_ref=person.approve(page).query["interact_ref"])
+    message = {"access_token": granted["access_token"]["value"], "resource_server": "drive"}
+    needs = [registered["resource_reference"], {"type": TASK, "path": "/everything"}]
+    seen = [drive.call("POST", "/introspect", message | {"access": [need]}) for need in needs]
+    assert [reply["active"] for reply in seen] == [True, False]

@@ -1,6 +1,9 @@
 from joserfc import jwt
 from joserfc.jwk import KeySet
 
+from app.errors import Problem, Refusal
+from app.grants.stand_ins import KnownUser
+from app.store.grants import GrantStore
 from tests.gnap.client import REDIRECT, GnapClient, code
 from tests.harness.helper import CHOICE, TASK, DraftHelper
 
@@ -78,3 +81,17 @@ def test_ui_locales_chooses_among_a_helpers_labels(serve):
     assert "Ein Ordner" in consent.text
     granted = client.resume(asked, interact_ref=person.approve(consent).query["interact_ref"])
     assert client.rotate(granted["access_token"])["access_token"]["access"] == [CHOICE["scope"]]
+
+
+def test_a_busy_store_after_the_grants_commit_costs_no_token(portal, monkeypatch):
+    commit = GrantStore.commit
+
+    async def shedding(store, changes):
+        if any(isinstance(kept.content, KnownUser) for kept in changes.kept):
+            raise Refusal(Problem.UNAVAILABLE, "busy")
+        await commit(store, changes)
+
+    monkeypatch.setattr(GrantStore, "commit", shedding)
+    subject = {"sub_id_formats": ["opaque"]}
+    reply = portal.approved(portal.request(["read-photos"], subject=subject, interact=REDIRECT))
+    assert {"access_token", "subject", "continue"} <= set(reply)

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.gnap.client import GnapClient, code
+from tests.gnap.client import REDIRECT, GnapClient, code
 
 READ = ["read-photos"]
 
@@ -56,3 +56,28 @@ def test_a_rotation_changes_no_proof_method_and_binds_no_bearer_token(server, ba
     bearer = backup.request(access_token={"access": READ, "flags": ["bearer"]})["access_token"]
     assert code(backup.rotate(bearer, GnapClient(server))) == "invalid_rotation"
     assert backup.rotate(bearer)["access_token"]["flags"] == ["bearer"]
+
+
+@pytest.mark.parametrize("ending", ["repeated reference", "denied modification"])
+def test_an_ended_grant_rotates_no_token(server, portal, ending):
+    asked, person = portal.request(["read-photos"], interact=REDIRECT), server.person()
+    reference = person.approve(person.open(asked["interact"]["redirect"])).query["interact_ref"]
+    granted = last = portal.resume(asked, interact_ref=reference)
+    if ending == "denied modification":
+        last = portal.modify(granted, ["read-calendar"], interact=REDIRECT)
+        reference = person.deny(person.open(last["interact"]["redirect"])).query["interact_ref"]
+    assert code(portal.resume(last, interact_ref=reference)) in ("too_many_attempts", "user_denied")
+    assert code(portal.rotate(granted["access_token"])) == "invalid_rotation"
+
+
+def test_a_rotation_gives_the_same_rights_or_none(server, backup):
+    rights = ["read-photos", {"type": "photo-api", "actions": ["list"]}]
+    token = backup.request(rights)["access_token"]
+    server.restart({"clients": {"backup": {"preapproved": ["read-photos"]}}})
+    assert code(backup.rotate(token)) == "invalid_rotation"
+
+
+def test_a_token_does_not_rotate_to_another_clients_key(backup, portal):
+    token = backup.request(["read-photos"])["access_token"]
+    assert code(backup.rotate(token, portal)) == "invalid_client"
+    assert "access_token" in backup.rotate(token)

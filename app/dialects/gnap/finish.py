@@ -23,10 +23,10 @@ _HASHES = {"sha-256": "sha256", "sha-512": "sha512", "sha3-256": "sha3_256", "sh
 def read_interact(
     services: Services, section: InteractSection | None
 ) -> tuple[Invitation | None, dict[str, Any]]:
-    """The invitation, if any start mode is one of ours, and the notes to keep with it."""
-    modes = [mode for mode in START_MODES if section and mode in section.start]
-    if section is None or not modes:
+    """The invitation, and the notes to keep with it. A `finish` holds with no start mode too."""
+    if section is None:
         return None, {}
+    modes = [mode for mode in START_MODES if mode in section.start]
     notes: dict[str, Any] = {"start": modes}
     callback = None
     if finish := section.finish:

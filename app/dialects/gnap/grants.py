@@ -43,7 +43,7 @@ class Grants:
         user = await self._subjects.named(message, client)
         subject_rights, subject_notes = self._subjects.read(message.subject)
         # With nobody to ask there is no subject, but a preapproved client still gets its token.
-        if invitation or user or not rights:
+        if (invitation and invitation.brings_person) or user or not rights:
             rights += subject_rights
         by_value = isinstance(message.client, Party)
         grant_request = GrantRequest(

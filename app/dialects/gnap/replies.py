@@ -24,7 +24,7 @@ def waiting_reply(services: Services, waiting: Waiting) -> dict[str, Any]:
         interact["user_code"] = waiting.user_code
     if waiting.user_code and "user_code_uri" in grant.notes["start"]:
         interact["user_code_uri"] = {"code": waiting.user_code, "uri": url("/device")}
-    if interact and grant.callback:
+    if grant.callback and (interact or grant.on_account_page):
         interact["finish"] = grant.notes["finish"]["server_nonce"]
     if interact and isinstance(grant.state, Pending):
         interact["expires_in"] = round(grant.deadline - services.clock())

@@ -10,7 +10,7 @@ from app.dialects.gnap.content import message_of
 from app.dialects.gnap.keys import proven_server
 from app.dialects.gnap.manner import GRANT_PATH, INTROSPECTION_PATH
 from app.errors import Problem, Refusal
-from app.grants.rights import Detail, Right, covered, named
+from app.grants.rights import Detail, Right, matching, named
 from app.grants.storage import Changes
 from app.resource_servers.claims import scope_info, token_claims
 from app.services import Services
@@ -81,4 +81,5 @@ class ResourceServers:
             if refusal.problem is Problem.UNAVAILABLE:
                 raise
             return False
-        return all(covered(right, held) for right in wanted)
+        # A choice replaced the members of its task, so it vouches for none of them.
+        return all(matching(right, held) and not (right.task and right.details) for right in wanted)

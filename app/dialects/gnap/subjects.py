@@ -1,5 +1,6 @@
 """Who the person is: as a client names them (RFC 9635, 2.4), and as we tell it (3.4)."""
 
+from contextlib import suppress
 from typing import Any
 
 from app.dialects.gnap.errors import reported_as
@@ -89,7 +90,9 @@ class Subjects:
         value = self._services.vault.fingerprint(f"pairwise\0{grant.client.id}\0{subject}")
         known = KnownUser(subject, grant.client.thumbprints, grant.id)
         kept = Kept(digest(Kind.USER, value), known, expires_at, overwrite=True)
-        await self._services.store.commit(Changes(kept=[kept]))
+        # The grant is committed by now: a refusal would cost the client its tokens and its handle.
+        with suppress(Refusal):
+            await self._services.store.commit(Changes(kept=[kept]))
         return value
 
     async def _id_token(self, client: Client, approval: Approval) -> str:
