@@ -12,7 +12,7 @@ COMMANDS = [
     "check --config",
     "demo --check",
     "grant list --client --config --json --user",
-    "grant revoke --config --json",
+    "grant revoke --client --config --json",
     "init",
     "key new --alg",
     "key rotate --config",

@@ -45,20 +45,32 @@ def list_(settings: Settings, username: str | None, client: str | None, as_json:
 
 
 @grant.command()
-@click.argument("grant_id", metavar="ID")
+@click.argument("grant_id", metavar="[ID]", required=False)
+@click.option("--client", metavar="ID", help="Every grant of this client, in place of one.")
 @json_option
 @with_settings
-def revoke(settings: Settings, grant_id: str, as_json: bool) -> None:
+def revoke(settings: Settings, grant_id: str | None, client: str | None, as_json: bool) -> None:
     """End a grant with its handles and tokens, and forget the consent behind it."""
+    if (grant_id is None) == (client is None):
+        raise click.UsageError("give either a grant's ID or --client")
 
-    async def action(services: Services, _: People) -> None:
-        found = await services.store.grant(grant_id) if grant_id.isprintable() else None
-        if found is None:
+    async def action(services: Services, _: People) -> list[str]:
+        store = services.store
+        if grant_id is None:
+            found = [g async for g in store.grants(services.clock()) if g.client.id == client]
+        elif one := await store.grant(grant_id) if grant_id.isprintable() else None:
+            found = [one]
+        else:
             raise click.ClickException(f"there is no grant {grant_id!r}")
-        await services.engine.revoke(found, "operator", forget=True)
+        for each in found:
+            await services.engine.revoke(each, "operator", forget=True)
+        return [each.id for each in found]
 
-    run(settings, action)
-    click.echo(json.dumps({"revoked": grant_id}) if as_json else f"Revoked {grant_id}.")
+    revoked = run(settings, action)
+    if as_json:
+        click.echo(json.dumps({"revoked": grant_id or revoked}))
+    else:
+        click.echo(f"Revoked {grant_id}." if grant_id else f"Grants revoked: {len(revoked)}.")
 
 
 def _rights_of(grant: Grant) -> tuple[Right, ...]:

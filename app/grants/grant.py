@@ -19,6 +19,8 @@ from app.grants.visit import Visit
 
 # An expired grant stays this long, so that a late poll hears "expired" and not "unknown".
 EXPIRY_NOTICE = 600
+# The time of a sign-in that a provider did not date. It is never recent enough.
+TIME_UNKNOWN = 0.0
 
 
 class Callback(Struct, frozen=True, omit_defaults=True):

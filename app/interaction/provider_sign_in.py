@@ -6,6 +6,7 @@ from starlette.responses import Response
 
 from app.errors import Problem, Refusal
 from app.grants.decisions import Blocked, Obstacle
+from app.grants.grant import TIME_UNKNOWN
 from app.grants.storage import Allowance, Changes, Conflict, Kept
 from app.interaction.browser import Browser
 from app.people import People
@@ -80,7 +81,7 @@ class ProviderSignIn:
             return browser.error_page(request, "You are not signed in", text, 403)
         response = browser.redirect(services.site.url(services.vault.unseal(attempt.sealed_path)))
         # The provider's own session may be old, and a client may care.
-        at = None if attempt.afresh_since else claims.auth_time
+        at = None if attempt.afresh_since else claims.auth_time or TIME_UNKNOWN
         await browser.sessions.begin(request, response, person, at)
         services.audit.record(
             "sign_in.succeeded", subject=person.subject, provider=provider.id, address=address
@@ -103,6 +104,9 @@ class ProviderSignIn:
         claims = await provider.verify(read_id_token(str(reply.get("id_token"))), [client_id])
         if claims.nonce != self._derived("nonce", state) or claims.azp not in (None, client_id):
             raise BadIdToken("belongs to another sign-in")
+        # Core, 3.1.3.7: another audience could have passed it on, unless it says it is ours.
+        if claims.azp is None and set(claims.audiences) != {client_id}:
+            raise BadIdToken("is for other applications too")
         if attempt.afresh_since and (claims.auth_time or 0) < attempt.afresh_since - CLOCK_SKEW:
             raise BadIdToken("does not show a new sign-in")
         return claims, await provider.profile(claims, reply.get("access_token"))
@@ -121,6 +125,8 @@ class ProviderSignIn:
     def _handle(self, request: Request, provider: Provider, state: str) -> bytes:
         """A state is found only with the provider and the browser that it was made for."""
         cookie = self._browser.sessions.cookie(request)
+        if cookie is None:
+            raise Blocked(Obstacle.UNKNOWN)
         return digest(Kind.SIGN_IN, f"{provider.id}\0{state}\0{cookie}")
 
     def _provider(self, provider_id: str) -> Provider:

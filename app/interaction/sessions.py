@@ -71,9 +71,8 @@ class Sessions:
         services, now = self._services, self._services.clock()
         earlier, handle = await self.current(request), mint(Kind.SESSION)
         browser = earlier.visitor.browser if earlier else secrets.token_urlsafe(16)
-        stored = _Stored(
-            Visitor(browser, person.subject, min(now, signed_in_at or now)), person.generation
-        )
+        at = now if signed_in_at is None else min(now, signed_in_at)
+        stored = _Stored(Visitor(browser, person.subject, at), person.generation)
         kept = [Kept(handle.digest, stored, now + services.settings.lifetimes.session)]
         if earlier:
             kept.append(self._ended(request, earlier))

@@ -1,7 +1,8 @@
 """An OpenID Provider at which people sign in."""
 
-from collections.abc import Collection
-from contextlib import suppress
+import asyncio
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 
 from app.clock import Clock
 from app.config import ProviderSettings
@@ -16,7 +17,8 @@ from txauth.proofs.compact import Jwt
 
 # So long may a key that the provider has withdrawn still be accepted.
 CACHE_SECONDS = 300
-# Anyone can send us a token with an unknown key, so that may cause a fetch only this often.
+# Anyone can send us a token with an unknown key, so that, or a failure, may repeat a fetch only
+# this often.
 REFETCH_SECONDS = 10
 
 
@@ -31,22 +33,16 @@ class Provider:
         self._clock = clock
         self._metadata: tuple[float, ProviderMetadata] | None = None
         self._keys: list[PublicKey] = []
-        self._keys_fetched_at = self._keys_tried_at = 0.0
+        self._keys_fetched_at = self._failed_at = 0.0
+        # One fetch at a time, so that a provider that hangs ties up no more than that.
+        self._discovering, self._fetching = asyncio.Lock(), asyncio.Lock()
 
     async def metadata(self) -> ProviderMetadata:
-        if self._metadata and self._clock() - self._metadata[0] < CACHE_SECONDS:
+        async with self._discovering:
+            if not self._metadata or self._clock() - self._metadata[0] >= CACHE_SECONDS:
+                with self._spaced("its metadata"):
+                    self._metadata = (self._clock(), await self._discover())
             return self._metadata[1]
-        url = f"{self.settings.issuer.rstrip('/')}/.well-known/openid-configuration"
-        try:
-            found = validate(ProviderMetadata, await self._backchannel.request_json("GET", url))
-            if found.issuer != self.settings.issuer:  # Discovery, 4.3.
-                raise ValueError(f"it calls itself {found.issuer!r}")
-            for endpoint in found.model_dump(exclude={"issuer"}, exclude_none=True).values():
-                endpoint_url(endpoint)
-        except (OutboundError, Refusal, ValueError) as error:
-            raise self.unavailable(f"its metadata: {error}") from None
-        self._metadata = (self._clock(), found)
-        return found
 
     async def verify(self, jwt: Jwt, audiences: Collection[str]) -> IdToken:
         claims = checked_claims(jwt, self.settings.issuer, audiences, self._clock())
@@ -75,17 +71,34 @@ class Provider:
     def _fresh_keys(self) -> list[PublicKey]:
         return self._keys if self._clock() - self._keys_fetched_at < CACHE_SECONDS else []
 
+    async def _discover(self) -> ProviderMetadata:
+        url = f"{self.settings.issuer.rstrip('/')}/.well-known/openid-configuration"
+        found = validate(ProviderMetadata, await self._backchannel.request_json("GET", url))
+        if found.issuer != self.settings.issuer:  # Discovery, 4.3.
+            raise ValueError(f"it calls itself {found.issuer!r}")
+        for endpoint in found.model_dump(exclude={"issuer"}, exclude_none=True).values():
+            endpoint_url(endpoint)
+        return found
+
     async def _fetch_keys(self) -> None:
-        now = self._clock()
-        if self._fresh_keys() and now - self._keys_tried_at < REFETCH_SECONDS:
-            return
-        self._keys_tried_at = now
+        url = (await self.metadata()).jwks_uri
+        async with self._fetching:
+            if self._clock() - self._keys_fetched_at < REFETCH_SECONDS:
+                return
+            with self._spaced("its keys"):
+                found = await self._backchannel.request_json("GET", url)
+            keys = []
+            for jwk in found["keys"] if isinstance(found.get("keys"), list) else ():
+                with suppress(InvalidKey):  # A set may also hold keys for encryption.
+                    keys.append(PublicKey.from_jwk(jwk))
+            self._keys, self._keys_fetched_at = keys, self._clock()
+
+    @contextmanager
+    def _spaced(self, wanted: str) -> Iterator[None]:
+        if self._clock() - self._failed_at < REFETCH_SECONDS:
+            raise self.unavailable(f"{wanted}: not asked for again so soon after a failure")
         try:
-            found = await self._backchannel.request_json("GET", (await self.metadata()).jwks_uri)
-        except OutboundError as error:
-            raise self.unavailable(f"its keys: {error}") from None
-        keys = []
-        for jwk in found["keys"] if isinstance(found.get("keys"), list) else ():
-            with suppress(InvalidKey):  # A set may also hold keys for encryption.
-                keys.append(PublicKey.from_jwk(jwk))
-        self._keys, self._keys_fetched_at = keys, now
+            yield
+        except (OutboundError, Refusal, ValueError) as error:
+            self._failed_at = self._clock()
+            raise self.unavailable(f"{wanted}: {error}") from None

@@ -17,6 +17,7 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.routing import Route
 
 from txauth.client.wire import protected
+from txauth.hosts import may_use_proxy
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,7 @@ SignedIn = Callable[[Request], Awaitable[str | Response | None]]
 
 TIMEOUT = 10
 MAX_FORM_BYTES = 256 * 1024
+_LONGEST_NONCE = 256
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Frame-Options": "DENY",
@@ -66,6 +68,8 @@ class Helper:
 
     async def _serve(self, request: Request, picker: Picker) -> Response:
         nonce, posted = request.query_params.get("nonce", ""), request.method == "POST"
+        if len(nonce) > _LONGEST_NONCE:
+            return Response("This link is not one of txauth's.", 400)
         # The nonce already keeps other sites from forging the form; this is a second lock.
         if posted and request.headers.get("sec-fetch-site") in ("cross-site", "same-site"):
             return Response("This form was sent by another site.", 403)
@@ -97,7 +101,10 @@ class Helper:
     async def _call(self, method: str, path: str, **options: Any) -> httpx.Response | None:
         try:
             async with httpx.AsyncClient(
-                auth=self._auth, timeout=TIMEOUT, verify=self._tls
+                auth=self._auth,
+                timeout=TIMEOUT,
+                verify=self._tls,
+                trust_env=may_use_proxy(self._issuer),
             ) as http:
                 reply = await http.request(method, self._issuer + path, **options)
         except httpx.HTTPError as error:

@@ -71,3 +71,19 @@ def test_another_sites_form_is_refused(trip):
         trip.page.location, data={"deny": "1"}, headers={"Sec-Fetch-Site": "cross-site"}
     )
     assert forged.status_code == 403
+
+
+def test_a_nonce_that_cannot_be_ours_gets_a_400(trip):
+    assert (
+        trip.person.http.get(
+            trip.page.location.replace("nonce=", "nonce=" + "%FF" * 7400)
+        ).status_code
+        == 400
+    )
+
+
+def test_the_kits_secret_goes_to_loopback_through_no_proxy(trip, monkeypatch):
+    with listen("127.0.0.1", 0) as sock, BackgroundServer(PlainTextResponse("", 502), sock):
+        monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{sock.getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", "")
+        assert trip.person.http.get(trip.page.location).text == "Files of alice"

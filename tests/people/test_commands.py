@@ -78,3 +78,15 @@ def test_an_operator_finds_a_grant_and_revokes_it(server, txauth):
     assert txauth("grant", "revoke", found["id"]).exit_code == 0
     assert not server.introspect(token)["active"]
     assert server.introspect(other)["active"]
+
+
+def test_an_operator_revokes_every_grant_of_one_client(server, txauth):
+    leaked = [presented(DraftClient(server, "backup").start()["access_token"]) for _ in range(2)]
+    other = presented(DraftClient(server, "portal").approved()["access_token"])
+    assert txauth("grant", "revoke").exit_code == 2
+    assert txauth("grant", "revoke", "--client", "backup").stdout == "Grants revoked: 2.\n"
+    assert [server.introspect(token)["active"] for token in (*leaked, other)] == [
+        False,
+        False,
+        True,
+    ]

@@ -5,6 +5,7 @@ from urllib.parse import parse_qsl
 
 import pytest
 from joserfc import jwt
+from joserfc.jwk import KeySet
 from starlette.applications import Starlette
 from starlette.responses import JSONResponse
 from starlette.routing import Route
@@ -12,6 +13,7 @@ from starlette.routing import Route
 from app.serving import BackgroundServer, listen
 from tests.harness.draft import DEVICE, DraftClient, b64, error_of
 from tests.harness.server import new_key, public_jwk
+from tests.oauth.client import OAuthClient
 
 
 class StandIn:
@@ -20,11 +22,11 @@ class StandIn:
     def __init__(self, url):
         self.url, self.key = url, new_key()
         self.issuer = url
-        self.codes = {}
+        self.codes, self.keys_status = {}, 200
         self.app = Starlette(
             routes=[
                 Route("/.well-known/openid-configuration", self._metadata),
-                Route("/jwks", lambda _: JSONResponse({"keys": [public_jwk(self.key)]})),
+                Route("/jwks", self._keys),
                 Route("/token", self._token, methods=["POST"]),
             ]
         )
@@ -38,6 +40,9 @@ class StandIn:
         return JSONResponse(
             {"issuer": self.issuer} | {k: f"{self.url}/{p}" for k, p in paths.items()}
         )
+
+    def _keys(self, _):
+        return JSONResponse({"keys": [public_jwk(self.key)]}, self.keys_status)
 
     async def _token(self, request):
         form = dict(parse_qsl((await request.body()).decode()))
@@ -96,6 +101,7 @@ def test_a_person_is_issuer_and_subject_and_never_an_address(server, provider):
     [
         {"nonce": "other"},
         {"aud": "portal"},
+        {"aud": ["txauth", "other"]},
         {"azp": "other"},
         {"iss": "https://other.example"},
         {"exp": 1},
@@ -117,6 +123,49 @@ def test_a_state_works_once_and_in_its_own_browser(server, provider):
     assert victim.get(url).status == 404
     assert person.get(url).status == 200
     assert person.get(url).status == 404
+
+
+def test_a_state_never_belongs_to_a_browser_with_no_cookie(server, provider):
+    person = server.person()
+    person.http.headers["Cookie"] = "txauth_session=None"
+    url = way_back(server, provider, person, person.get("/account"))
+    assert server.person("bob").get(url).status == 404
+
+
+def test_further_audiences_need_the_token_to_say_that_it_is_ours(server, provider):
+    assert signed_in(server, provider, aud=["txauth", "project"], azp="txauth")[1].status == 200
+
+
+@pytest.mark.parametrize(
+    "demand", [{"max_age": "60"}, {"max_age": "9999999999"}, {"prompt": "login"}]
+)
+def test_a_sign_in_that_the_provider_did_not_date_is_never_recent(server, provider, demand):
+    portal = OAuthClient(server, "portal")
+    link = server.http.get(portal.url(**demand)).headers["location"]
+    person, _ = signed_in(server, provider)
+    page = person.get(link)
+    assert page.form_with("decision") is None
+    back = way_back(server, provider, person, page, auth_time=int(server.clock()))
+    assert person.get(back).form_with("decision")
+
+
+def test_our_id_token_has_no_auth_time_that_we_do_not_know(server, provider):
+    portal, (person, _) = OAuthClient(server, "portal"), signed_in(server, provider)
+    code = person.approve(person.get(portal.url(scope="openid"))).query["code"]
+    keys = KeySet.import_key_set(server.http.get("/jwks.json").json())
+    assert "auth_time" not in jwt.decode(portal.exchange(code).json()["id_token"], keys).claims
+
+
+def test_a_failed_fetch_is_not_repeated_at_a_strangers_pace(server, provider):
+    def asked():
+        return DraftClient(server).request(user=assertion(server, provider), interact=DEVICE)
+
+    provider.keys_status = 500
+    assert asked().status_code == 503
+    provider.keys_status = 200
+    assert asked().status_code == 503
+    server.clock.advance(10)
+    assert asked().status_code == 200
 
 
 def test_a_rotated_key_is_fetched(server, provider):

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import httpx
 import pytest
-from fastapi import FastAPI, Request
+from fastapi import FastAPI, Request, Response
 
 from app.serving import BackgroundServer, listen
 from tests.harness.server import CALLBACK, secret_of
@@ -169,3 +169,29 @@ def test_a_busy_server_is_asked_again_and_a_strange_reply_is_an_error():
     with pytest.raises(GrantError, match="unexpected_reply: HTTP 502"):
         client.request(["read-photos"])
     assert pauses == [2]
+
+
+@pytest.mark.parametrize(
+    "pushed", [[], None, {"hash": "\ud800", "state": "\ud800"}, {"interact_ref": "\ud800"}]
+)
+def test_whatever_is_posted_to_a_callback_is_only_a_mismatch(server, dialect, pushed):
+    with Client(server.url, PrivateKey.generate(), dialect=dialect, clock=server.clock) as client:
+        grant = client.request(["read-photos"], callback=CALLBACK)
+        with pytest.raises(GrantError, match="callback_mismatch"):
+            grant.finish(pushed)
+
+
+def test_a_header_that_is_not_ascii_is_sent_as_it_is(server, connect):
+    name = "é.jpg".encode()
+    auth = connect("backup").request(["read-photos"]).auth
+    reply = httpx.get(server.api, headers={"X-Name": name}, auth=auth)
+    assert reply.status_code == 200
+    assert (b"x-name", name) in reply.request.headers.raw
+
+
+def test_a_call_to_loopback_goes_through_no_proxy(server, connect, monkeypatch):
+    with listen("127.0.0.1", 0) as sock, BackgroundServer(Response(status_code=502), sock):
+        monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{sock.getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", "")
+        assert httpx.get(f"{server.url}/healthz").status_code == 502
+        assert connect("backup").request(["read-photos"]).granted

@@ -404,3 +404,41 @@ def test_a_websocket_is_guarded(txauth):
 def test_an_unsafe_set_up_does_not_start(txauth, options, cause):
     with pytest.raises(ValueError, match=cause):
         txauth.guard(**options)
+
+
+def test_an_encoded_question_mark_hides_no_way_out_of_a_public_tree(txauth):
+    app = txauth.guard(public=["/open/*"])
+    assert status(app, bearing(None, "/open/%3F/page")) == 200
+    assert status(app, bearing(None, "/open/%3F/%2e%2e/%2e%2e/albums")) == 401
+
+
+def test_a_right_that_two_members_name_is_listed_once(txauth):
+    payment = {"type": "payment", "amount": 5}
+    txauth.claims |= {"authorization_details": [payment, payment], "access": [payment, payment]}
+    listing = Route("/albums", lambda request: JSONResponse(access_of(request).details))
+    assert call(txauth.guard(Starlette(routes=[listing])), bearing()).json() == [payment, payment]
+
+
+def test_deriving_without_txauth_is_503(txauth):
+    async def failing(request):
+        txauth.failure = httpx.ConnectError("down")
+        await access_of(request).derive(["print"])
+
+    mounted = Mount("/", Starlette(routes=[Route("/albums", failing)]))
+    assert status(txauth.guard(Starlette(routes=[mounted]), key=SERVICE_KEY), bearing()) == 503
+
+
+@pytest.mark.parametrize(
+    ("granted", "path", "expected"),
+    [
+        ({"locations": [f"{API}/albums?owner=ann"]}, "/albums?owner=ann", 200),
+        ({"locations": [f"{API}/albums?owner=ann"]}, "/albums?owner=bob", 403),
+        ({"locations": [f"{API}/albums?owner=ann"]}, "/albums", 403),
+        ({"locations": [f"{API}/albums"]}, "/albums?q=100%", 200),
+        ({"resource": "Photos.Example"}, "/albums", 200),
+    ],
+)
+def test_a_right_holds_where_txauth_says_that_it_does(txauth, granted, path, expected):
+    txauth.claims["authorization_details"] = [{"type": "photos", "actions": ["read"], **granted}]
+    request = bearing(path=path).adding("x-needs", '{"actions": ["read"]}')
+    assert status(txauth.guard(), request) == expected

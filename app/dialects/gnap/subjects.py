@@ -6,7 +6,7 @@ from typing import Any
 from app.dialects.gnap.errors import reported_as
 from app.errors import Problem, Refusal
 from app.grants.clients import Client
-from app.grants.grant import Approval, Grant
+from app.grants.grant import Grant
 from app.grants.messages import NamedUser
 from app.grants.rights import IDENTITY, Right
 from app.grants.stand_ins import KnownUser
@@ -14,6 +14,7 @@ from app.grants.storage import Changes, Kept
 from app.people import People
 from app.people.assertions import asserted_user
 from app.services import Services
+from app.signing.id_tokens import sign_id_token
 from handles import Kind, digest
 from schemas.gnap import Assertion, SubjectSection, UserSection, Wants
 
@@ -81,7 +82,7 @@ class Subjects:
             identifiers.append({"format": "email", "email": person.email})
         member: dict[str, Any] = {"sub_ids": identifiers} if identifiers else {}
         if "id_token" in formats:
-            id_token = await self._id_token(grant.client, approval)
+            id_token = await sign_id_token(self._services, grant.client, approval)
             member["assertions"] = [{"format": "id_token", "value": id_token}]
         return member
 
@@ -94,19 +95,6 @@ class Subjects:
         with suppress(Refusal):
             await self._services.store.commit(Changes(kept=[kept]))
         return value
-
-    async def _id_token(self, client: Client, approval: Approval) -> str:
-        services, now = self._services, self._services.clock()
-        claims = {
-            "iss": services.site.url(""),
-            "sub": approval.subject,
-            "aud": client.id,
-            "iat": int(now),
-            "exp": services.engine.issuer.expiry(approval, now),
-        }
-        if approval.signed_in_at:
-            claims["auth_time"] = int(approval.signed_in_at)
-        return await services.keyring.sign(claims, "JWT")
 
     async def _asserted(self, assertion: Assertion, client: Client) -> NamedUser:
         if assertion.format != "id_token":

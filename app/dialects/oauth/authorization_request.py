@@ -13,7 +13,7 @@ from app.dialects.oauth.manner import Notes
 from app.errors import Problem, Refusal
 from app.grants.callbacks import check_callback, is_registered
 from app.grants.clients import Client
-from app.grants.grant import Callback, Invitation
+from app.grants.grant import TIME_UNKNOWN, Callback, Invitation
 from app.grants.rights import Right
 from app.people.assertions import hinted_subject
 from app.people.id_tokens import BadIdToken
@@ -148,4 +148,4 @@ def _signed_in_after(form: Form, prompts: set[str], now: float) -> float | None:
         raise Refusal(Problem.MALFORMED, "max_age must be a number of seconds")
     if prompts & {"login", "select_account"}:
         return now
-    return None if max_age is None else now - int(max_age)
+    return None if max_age is None else max(now - int(max_age), TIME_UNKNOWN + 1)

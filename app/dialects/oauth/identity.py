@@ -13,6 +13,7 @@ from app.grants.rights import IDENTITY, Right
 from app.people import People
 from app.resource_servers.bearer import presented_token
 from app.services import Services
+from app.signing.id_tokens import sign_id_token
 from app.web.credentials import authorization
 from app.web.replies import json_reply
 from txauth.encoding import to_base64url
@@ -24,17 +25,10 @@ async def id_token(services: Services, granted: Granted, nonce: str | None) -> s
     if approval is None or approval.subject is None or "openid" not in _scopes(approval.rights):
         return None
     half_hash = hashlib.sha256(issued.handle.value.encode()).digest()[:16]
-    claims = {
-        "iss": services.site.url(""),
-        "sub": approval.subject,
-        "aud": granted.grant.client.id,
-        "iat": issued.token.issued_at,
-        "exp": issued.token.expires_at,
-        "auth_time": approval.signed_in_at and int(approval.signed_in_at),
-        "nonce": nonce,
-        "at_hash": to_base64url(half_hash),
-    }
-    return await services.keyring.sign({k: v for k, v in claims.items() if v is not None}, "JWT")
+    at_hash = to_base64url(half_hash)
+    return await sign_id_token(
+        services, granted.grant.client, approval, nonce=nonce, at_hash=at_hash
+    )
 
 
 async def userinfo(services: Services, request: Request) -> Response:

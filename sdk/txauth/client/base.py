@@ -159,7 +159,9 @@ class BaseGrant:
     def _finish(self, callback: str | Mapping[str, str]) -> Steps[None]:
         if isinstance(callback, str):
             callback = dict(parse_qsl(callback.partition("?")[2] or callback))
-        received = {name: value for name, value in callback.items() if isinstance(value, str)}
+        # Anyone can post to a callback, so its JSON may be anything.
+        members = callback.items() if isinstance(callback, Mapping) else ()
+        received = {name: v for name, v in members if isinstance(v, str) and v.isprintable()}
         yield from self._dialect.finish(self._state, received)
 
     def _refresh(self, label: str, resource: str | None) -> Steps[Token]:
@@ -197,7 +199,8 @@ class BaseGrant:
             raise GrantError("wrong_resource", f"the token is for {', '.join(resources)}")
         yield from self._keep_fresh(label)
         replaced = ("authorization", "content-length", "transfer-encoding")
-        headers = [pair for pair in request.headers.multi_items() if pair[0] not in replaced]
+        lines = [(n.decode().lower(), v.decode("latin-1")) for n, v in request.headers.raw]
+        headers = [line for line in lines if line[0] not in replaced]
         signed = self._presenting(HttpRequest(request.method, url, headers, request.content), label)
         return to_httpx(signed, request.extensions)
 
@@ -222,7 +225,7 @@ def to_httpx(request: HttpRequest, extensions: Json) -> httpx.Request:
     return httpx.Request(
         request.method,
         request.url,
-        headers=list(request.headers),
+        headers=[(name.encode(), value.encode("latin-1")) for name, value in request.headers],
         content=request.body,
         extensions=extensions,
     )

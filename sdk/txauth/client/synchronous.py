@@ -10,6 +10,7 @@ import httpx
 from txauth.client.base import TIMEOUT, BaseClient, BaseGrant, ClientOptions, to_httpx, unreachable
 from txauth.client.records import GrantState, Json, Options, Token, Wanted
 from txauth.client.wire import Result, Steps
+from txauth.hosts import may_use_proxy
 from txauth.keys import Certificate, PrivateKey
 from txauth.proofs import HttpRequest
 
@@ -28,7 +29,7 @@ class Client(BaseClient):
     ) -> None:
         super().__init__(url, key, **options)
         self._owns_http = http is None
-        self._http = http or httpx.Client(timeout=TIMEOUT)
+        self._http = http or httpx.Client(timeout=TIMEOUT, trust_env=may_use_proxy(url))
         self._sleep = sleep
 
     def request(self, rights: Wanted, **options: Unpack[Options]) -> "Grant":

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from txauth.guard.addresses import has_dot_segment
 from txauth.guard.issuer import Right
-from txauth.guard.refusals import InsufficientScope
+from txauth.guard.refusals import InsufficientScope, Refusal
 from txauth.rights import covers, location_covers
 
 SCOPE_KEY = "txauth.access"
@@ -35,11 +35,8 @@ class Access:
         derive: Callable[[Sequence[Right]], Awaitable[dict[str, Any]]],
     ) -> None:
         # RFC 7662 and RFC 9068 keep references and objects apart; RFC 9767 has both in `access`.
-        rights = [
-            *claims.get("scope", "").split(),
-            *claims.get("authorization_details", ()),
-            *claims.get("access", ()),
-        ]
+        rights = [*claims.get("scope", "").split(), *claims.get("authorization_details", ())]
+        rights += [right for right in claims.get("access", ()) if right not in rights]
         self.claims = claims
         self.client_id: str | None = claims.get("client_id", claims.get("instance_id"))
         # With no person, a JWT's subject is its client (RFC 9068 section 2.2).
@@ -48,7 +45,7 @@ class Access:
         self.details: list[dict[str, Any]] = [each for each in rights if isinstance(each, dict)]
         self.scope_info: dict[str, Any] | None = claims.get("scope_info")
         # The last refusal, which the guard answers even if the framework has made a 500 of it.
-        self.refusal: InsufficientScope | None = None
+        self.refusal: Refusal | None = None
         self._server_id, self._resource, self._url, self._derive = server_id, resource, url, derive
 
     def allows(self, right: Right, *more: Right) -> bool:
@@ -76,19 +73,23 @@ class Access:
         """
         try:
             return await self._derive(access)
-        except InsufficientScope as refusal:
+        except Refusal as refusal:
             self.refusal = refusal
             raise
 
     def _holds(self, right: Right) -> bool:
         if isinstance(right, str):
             return right in self.scopes
-        wanted = {"type": self._server_id, "locations": [self._url], **right}
-        return any(self._covers(granted, wanted) for granted in self.details)
+        # A granted location with a query holds with just that query; any other, with any query.
+        return any(
+            self._covers(granted, {"type": self._server_id, "locations": [url], **right})
+            for url in dict.fromkeys((self._url.partition("?")[0], self._url))
+            for granted in self.details
+        )
 
     def _covers(self, granted: dict[str, Any], wanted: dict[str, Any]) -> bool:
         places = wanted["locations"]
-        plain = not any(map(has_dot_segment, places))
+        plain = not any(has_dot_segment(place.partition("?")[0]) for place in places)
         if "resource" in granted and "resource" not in wanted:
             # The RAR draft's `resource` names this server, or else only a part of it.
             part = granted["resource"]
@@ -103,7 +104,9 @@ class Access:
 
     def _is_this_server(self, name: str) -> bool:
         parts = urlsplit(self._resource)
-        return name in (parts.hostname, parts.netloc) or location_covers(name, self._resource)
+        return name.lower() in (parts.hostname, parts.netloc.lower()) or location_covers(
+            name, self._resource
+        )
 
     def __repr__(self) -> str:
         return f"Access(client_id={self.client_id!r}, sub={self.sub!r})"

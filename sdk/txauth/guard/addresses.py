@@ -1,18 +1,9 @@
 """Checks on the URLs that the guard is given and on the paths that it sees."""
 
 import re
-from ipaddress import ip_address
 from urllib.parse import unquote, urlsplit
 
 _DOT_SEGMENT = re.compile(r"[/\\]\.\.?(?:$|[/\\;])")
-
-
-def is_loopback(url: str) -> bool:
-    host = urlsplit(url).hostname or ""
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost" or host.endswith(".localhost")
 
 
 def base_url(option: str, url: str) -> str:
@@ -24,4 +15,4 @@ def base_url(option: str, url: str) -> str:
 
 def has_dot_segment(path: str) -> bool:
     """A router takes "/a/../b" to be below "/a", and a file system takes it to be "/b"."""
-    return _DOT_SEGMENT.search(unquote(path.partition("?")[0])) is not None
+    return _DOT_SEGMENT.search(unquote(path)) is not None

@@ -9,8 +9,8 @@ from urllib.parse import quote, urlencode
 import httpx
 
 from txauth.encoding import from_json_object, to_json
-from txauth.guard.addresses import is_loopback
 from txauth.guard.refusals import InsufficientScope, InvalidToken, Unavailable
+from txauth.hosts import may_use_proxy
 from txauth.keys import PrivateKey
 from txauth.proofs import HttpRequest, sign
 
@@ -109,8 +109,7 @@ class Issuer:
         self, request: HttpRequest, expected: Sequence[int] = (200,)
     ) -> tuple[int, dict[str, Any]]:
         if self._http is None:
-            # A proxy named in the environment must not see a plain-HTTP call to loopback.
-            self._http = httpx.AsyncClient(timeout=_TIMEOUT, trust_env=not is_loopback(self.url))
+            self._http = httpx.AsyncClient(timeout=_TIMEOUT, trust_env=may_use_proxy(self.url))
         try:
             response = await self._http.request(
                 request.method,
