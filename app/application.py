@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from starlette.routing import Route, Router
+from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from app import interaction
@@ -17,6 +17,7 @@ from app.operations import health, metrics, openapi, purge
 from app.resource_servers import signing_keys
 from app.services import Services, open_services
 from app.web.middleware import Front
+from app.web.router import TableRouter
 
 DIALECTS = (transactional, gnap, oauth)
 
@@ -49,7 +50,6 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> ASGIApp:
                     chore.cancel()
                 await asyncio.gather(*chores, return_exceptions=True)
 
-    # Routes are tried in order, so the busiest come first.
     routes = [
         Route("/transaction", shared.transaction, methods=["POST"]),
         Route("/introspect", shared.introspect, methods=["POST"]),
@@ -62,6 +62,4 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> ASGIApp:
         *openapi.routes(services),
         *metrics.routes(services.metrics),
     ]
-    # A bare router, since Front catches errors. A redirect for a slash would be built from Host.
-    router = Router(routes, redirect_slashes=False, lifespan=lifespan)
-    return Front(router, settings, services.metrics)
+    return Front(TableRouter(routes, lifespan), settings, services.metrics)

@@ -1,5 +1,7 @@
 """Checks that a request was made by the holder of a key."""
 
+from functools import lru_cache
+
 from app.errors import Problem, Refusal
 from app.grants.clients import BoundKey
 from app.grants.storage import Nonce
@@ -24,7 +26,7 @@ def prove(
             proof = verify(
                 key.proof,
                 signed,
-                PublicKey.from_jwk(key.jwk or {}),
+                _public_key(tuple((key.jwk or {}).items())),
                 now=services.clock(),
                 token=token,
                 fresh=fresh,
@@ -34,3 +36,9 @@ def prove(
     except (ProofError, InvalidKey) as error:
         raise Refusal(Problem.UNAUTHENTICATED, str(error)) from None
     return [] if proof.nonce is None else [Nonce.of(key.thumbprint, proof.nonce, proof.expires_at)]
+
+
+@lru_cache(maxsize=2048)
+def _public_key(members: tuple[tuple[str, str], ...]) -> PublicKey:
+    """A bound key's JWK is our own export, so its members are all strings."""
+    return PublicKey.from_jwk(dict(members))

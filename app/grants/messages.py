@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from msgspec import Struct
+
 from app.grants.clients import BoundKey, Client
 from app.grants.grant import Grant, Invitation, StandInsOwed
 from app.grants.rights import Asked, Right
@@ -40,8 +42,7 @@ class Manner:
     recalls_consent_in_browser: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class NamedUser:
+class NamedUser(Struct, frozen=True):
     """The person that the client says it acts for."""
 
     subject: str
@@ -49,8 +50,7 @@ class NamedUser:
     by_handle: bool
 
 
-@dataclass(frozen=True, slots=True)
-class Narrowing:
+class Narrowing(Struct, frozen=True):
     """The part of a grant that the next token should carry. Empty means all of it."""
 
     servers: Sequence[str] = ()
@@ -60,8 +60,7 @@ class Narrowing:
 EVERYTHING = Narrowing()
 
 
-@dataclass(slots=True, kw_only=True)
-class GrantRequest:
+class GrantRequest(Struct, kw_only=True):
     client: Client
     rights: Sequence[Right]
     wishes: tuple[TokenWish, ...] = (TokenWish(),)
@@ -78,11 +77,10 @@ class GrantRequest:
     nonces: Sequence[Nonce] = ()
     # Where the request came from, for the limit on callers that we do not know.
     network: str = ""
-    notes: dict[str, Any] = field(default_factory=dict)
+    notes: dict[str, Any] = {}
 
 
-@dataclass(frozen=True, slots=True)
-class Claim:
+class Claim(Struct, frozen=True):
     """A grant as found by a handle. It is not yet the caller's: the proof comes next."""
 
     grant: Grant
@@ -90,8 +88,7 @@ class Claim:
     handle: bytes | None
 
 
-@dataclass(slots=True, kw_only=True)
-class Continuation:
+class Continuation(Struct, kw_only=True):
     # The readings of the callback's secret, as presented. One must be right.
     secrets: Sequence[str] = ()
     narrowing: Narrowing = EVERYTHING
@@ -99,7 +96,7 @@ class Continuation:
     # The client as it authenticated now, where the first request came through a browser.
     client: Client | None = None
     nonces: Sequence[Nonce] = ()
-    notes: dict[str, Any] = field(default_factory=dict)
+    notes: dict[str, Any] = {}
 
 
 @dataclass(slots=True)
@@ -112,15 +109,13 @@ class Waiting:
     user_code: str | None = field(default=None, repr=False)
 
 
-@dataclass(slots=True)
-class IssuedToken:
+class IssuedToken(Struct):
     handle: Handle
     token: Token
     management: Handle | None = None
 
 
-@dataclass(slots=True)
-class Granted:
+class Granted(Struct):
     grant: Grant
     handle: Handle | None
     tokens: list[IssuedToken]

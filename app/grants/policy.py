@@ -1,19 +1,22 @@
 """What may be granted with no person present, and whether a grant still stands."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from app.clock import Clock
 from app.grants.clients import Client
 from app.grants.grant import Grant
 from app.grants.registry import Registry
-from app.grants.rights import Right, covered
+from app.grants.rights import Listed, Right, covered
 from app.grants.storage import Store
 from app.grants.tokens import Token
 from handles import Kind, digest
 
+_NOTHING = Listed()
 
-class LiveToken(NamedTuple):
+
+class LiveToken(Struct, frozen=True):
     digest: bytes
     token: Token
     grant: Grant
@@ -28,12 +31,11 @@ class Policy:
         self._clock = clock
 
     def preapproves(self, client: Client, rights: Sequence[Right]) -> bool:
-        listed = self._preapproved(client)
-        return bool(rights) and all(covered(right, listed, whole_server=True) for right in rights)
+        return bool(rights) and all(map(self._preapproved(client).allows, rights))
 
     def default_rights(self, client: Client) -> list[Right]:
         """The preapprovals that are whole rights, and not only patterns for them."""
-        return list(filter(self._registry.catalog.fits_schema, self._preapproved(client)))
+        return list(filter(self._registry.catalog.fits_schema, self._preapproved(client).rights))
 
     async def remembers(self, subject: str, client: Client, rights: Sequence[Right]) -> bool:
         consents = await self._store.consents(subject, client.id, self._clock())
@@ -41,8 +43,8 @@ class Policy:
         return bool(rights) and all(covered(right, held) for right in rights)
 
     def derivable(self, server: str, right: Right) -> bool:
-        listed = self._registry.derivable.get(server, {}).get(right.server, ())
-        return covered(right, listed, whole_server=True)
+        listed = self._registry.derivable.get(server, {}).get(right.server, _NOTHING)
+        return listed.allows(right)
 
     async def standing_rights(
         self, grant: Grant, subject: str | None, rights: Sequence[Right]
@@ -52,15 +54,14 @@ class Policy:
             return []
         if subject is not None and not await self._store.is_active_person(subject):
             return []
-        rights = [right for right in rights if self._registry.catalog.still_offers(right)]
+        rights = list(filter(self._registry.catalog.still_offers, rights))
         if grant.parent is not None:
             parent = await self._live(grant.parent)
             if parent is None or all(held.server != grant.client.id for held in parent.rights):
                 return []
             return [right for right in rights if self.derivable(grant.client.id, right)]
         if subject is None:
-            listed = self._preapproved(grant.client)
-            return [right for right in rights if covered(right, listed, whole_server=True)]
+            return list(filter(self._preapproved(grant.client).allows, rights))
         return rights
 
     async def live_token(self, presented: str) -> LiveToken | None:
@@ -77,7 +78,7 @@ class Policy:
         rights = await self.standing_rights(grant, token.subject, token.rights)
         return LiveToken(token_digest, token, grant, rights) if rights else None
 
-    def _preapproved(self, client: Client) -> Sequence[Right]:
+    def _preapproved(self, client: Client) -> Listed:
         if not client.authenticated or self._registry.settings_of(client) is None:
-            return ()
+            return _NOTHING
         return self._registry.preapproved[client.id]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from msgspec import Struct
+from msgspec.json import Encoder
 
 from txauth.rights import covers
 
@@ -14,6 +15,8 @@ Label = str | dict[str, str]
 IDENTITY = "@identity"
 # The label of the token of a request that asks for only one.
 UNLABELLED = ""
+
+_encode = Encoder().encode
 
 
 class Asked(Struct, frozen=True):
@@ -79,6 +82,22 @@ def covered(wanted: Right, held: Iterable[Right], *, whole_server: bool = False)
         any(_covers(granted, detail, whole_server) for granted in details)
         for detail in wanted.details
     )
+
+
+class Listed:
+    """Rights that the operator has listed, and all that they cover."""
+
+    def __init__(self, rights: Iterable[Right] = ()) -> None:
+        self.rights = tuple(rights)
+        self._verbatim = frozenset(map(_wording, self.rights))
+
+    def allows(self, wanted: Right) -> bool:
+        # Most requests repeat an entry, and this is asked at every issue and introspection.
+        return _wording(wanted) in self._verbatim or covered(wanted, self.rights, whole_server=True)
+
+
+def _wording(right: Right) -> bytes:
+    return _encode((right.server, right.reference, right.details, right.task, right.choice))
 
 
 def _covers(granted: Detail, wanted: Detail, whole_server: bool) -> bool:

@@ -1,7 +1,6 @@
 """What the engine needs of a store: a few reads, and one atomic write."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeVar
 
 from msgspec import Struct
@@ -21,7 +20,7 @@ class Conflict(Exception):
     """Another write got there first. Nothing was changed: read again, and decide again."""
 
 
-class Nonce(NamedTuple):
+class Nonce(Struct, frozen=True):
     digest: bytes
     expires_at: float
 
@@ -31,7 +30,7 @@ class Nonce(NamedTuple):
         return cls(digest(Kind.NONCE, f"{owner}\0{value}"), expires_at)
 
 
-class Allowance(NamedTuple):
+class Allowance(Struct, frozen=True):
     """One use of something that is limited per minute."""
 
     digest: bytes
@@ -47,7 +46,7 @@ class Allowance(NamedTuple):
         return cls(key, limit, ends, int(ends - now) + 1)
 
 
-class Kept(NamedTuple):
+class Kept(Struct, frozen=True):
     """What a handle stands for."""
 
     digest: bytes
@@ -64,7 +63,7 @@ class GrantLink(Struct, frozen=True):
     revision: int
 
 
-class NewToken(NamedTuple):
+class NewToken(Struct, frozen=True):
     digest: bytes
     token: Token
     keep_until: float
@@ -92,26 +91,25 @@ class Push(NamedTuple):
     expires_at: float
 
 
-@dataclass(slots=True)
-class Changes:
+class Changes(Struct):
     """Committed whole or not at all."""
 
     # Each must be new, or the commit is refused as a replay.
     nonces: Sequence[Nonce] = ()
     # Each must be within its limit, or the commit is refused as throttled. A limit of 0 is none.
-    allowances: list[Allowance] = field(default_factory=list)
-    refunds: list[Allowance] = field(default_factory=list)
+    allowances: list[Allowance] = []
+    refunds: list[Allowance] = []
     grant: Grant | None = None
-    kept: list[Kept] = field(default_factory=list)
+    kept: list[Kept] = []
     # Handles and tokens that must still be there, and are then gone.
-    spent: list[bytes] = field(default_factory=list)
-    spent_tokens: list[bytes] = field(default_factory=list)
-    tokens: list[NewToken] = field(default_factory=list)
+    spent: list[bytes] = []
+    spent_tokens: list[bytes] = []
+    tokens: list[NewToken] = []
     consent: Consent | None = None
     push: Push | None = None
     # Unconditional, so that a revocation wins every race.
     revoked_grant: str | None = None
-    revoked_tokens: list[bytes] = field(default_factory=list)
+    revoked_tokens: list[bytes] = []
     # A person and a client whose remembered consent goes.
     forgotten: tuple[str, str] | None = None
 

@@ -8,6 +8,8 @@ import httptools
 import msgspec
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
+from app.serving.deadline import Deadline
+
 MAX_HEADER_BYTES = 64 * 1024
 
 
@@ -39,9 +41,6 @@ class BoundedProtocol(HttpToolsProtocol):
     """How long a request may take to arrive, or a reply may lie unread. 0 is for ever."""
 
     _tls: dict[str, Any] | None = None
-    _waiting_since: float | None = None
-    _arrival_timer: asyncio.TimerHandle | None = None
-    _reading_timer: asyncio.TimerHandle | None = None
     _header_bytes = 0
     _in_headers = False
     _without_upgrade = b""
@@ -51,18 +50,19 @@ class BoundedProtocol(HttpToolsProtocol):
         if session := transport.get_extra_info("ssl_object"):
             leaf = session.getpeercert(binary_form=True)
             self._tls = {"client_cert_chain": [ssl.DER_cert_to_PEM_cert(leaf)] if leaf else []}
-        self._expect_request()
+        self._arrival = Deadline(self.loop, self.request_seconds, self._give_up_waiting)
+        self._reading = Deadline(self.loop, self.request_seconds, transport.abort)
+        self._idling = Deadline(self.loop, self.timeout_keep_alive, transport.close)
+        self._arrival.start()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        for timer in (self._arrival_timer, self._reading_timer):
-            if timer:
-                timer.cancel()
+        for deadline in (self._arrival, self._reading, self._idling):
+            deadline.close()
         super().connection_lost(exc)
-        self._unset_keepalive_if_required()
 
     def data_received(self, data: bytes) -> None:
-        self._unset_keepalive_if_required()
-        self._expect_request()
+        self._idling.stop()
+        self._arrival.start()
         # The parser holds headers of any size, so it is given only as much as they may have.
         while data and not self.transport.is_closing():
             room = MAX_HEADER_BYTES - self._header_bytes
@@ -82,7 +82,7 @@ class BoundedProtocol(HttpToolsProtocol):
     def on_message_begin(self) -> None:
         super().on_message_begin()
         self._in_headers = True
-        self._expect_request()
+        self._arrival.start()
         if self._tls:
             self.scope["extensions"] = {"tls": self._tls}  # type: ignore[dict-item]
 
@@ -109,18 +109,24 @@ class BoundedProtocol(HttpToolsProtocol):
             return
         # After an early reply nothing else would close the connection, so the wait goes on.
         if not self.cycle.response_complete:
-            self._waiting_since = None
+            self._arrival.stop()
         super().on_message_complete()
+
+    def on_response_complete(self) -> None:
+        if self.pipeline:
+            super().on_response_complete()
+        elif not self.transport.is_closing():
+            # uvicorn would set a new timer after every reply.
+            self.flow.resume_reading()
+            self._idling.start()
 
     def pause_writing(self) -> None:
         super().pause_writing()
-        if self.request_seconds:
-            self._reading_timer = self.loop.call_later(self.request_seconds, self.transport.abort)
+        self._reading.start()
 
     def resume_writing(self) -> None:
         super().resume_writing()
-        if self._reading_timer:
-            self._reading_timer.cancel()
+        self._reading.stop()
 
     def _decline_upgrade(self) -> None:
         """Java offers h2c by default, and the parser then drops the body: have it read again."""
@@ -131,23 +137,8 @@ class BoundedProtocol(HttpToolsProtocol):
         lines += [b"%s: %s" % header for header in self.headers if header[0] != b"upgrade"]
         self._without_upgrade = b"\r\n".join([*lines, b"", b""])
 
-    def _expect_request(self) -> None:
-        if self._waiting_since is None and self.request_seconds:
-            self._waiting_since = self.loop.time()
-            # A timer outlives its request, so that a busy connection seldom sets one.
-            if self._arrival_timer is None:
-                self._arrival_timer = self.loop.call_later(
-                    self.request_seconds, self._check_arrival
-                )
-
-    def _check_arrival(self) -> None:
-        self._arrival_timer = None
-        if self._waiting_since is None:
-            return
-        left = self._waiting_since + self.request_seconds - self.loop.time()
-        if left > 0:
-            self._arrival_timer = self.loop.call_later(left, self._check_arrival)
-        elif self._in_headers or (self.cycle and not self.cycle.response_started):
+    def _give_up_waiting(self) -> None:
+        if self._in_headers or (self.cycle and not self.cycle.response_started):
             self._refuse(408, f"the request did not arrive within {self.request_seconds:g} s")
         else:
             self.transport.close()

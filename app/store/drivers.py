@@ -19,6 +19,7 @@ class Driver(Protocol):
     dialect: Dialect
     insert: Insert
     begin: str
+    placeholder: str
     # Reads wait on a network, so they must leave the event loop.
     remote: bool
 
@@ -34,6 +35,7 @@ class Driver(Protocol):
 class SQLite:
     # Takes the write lock first. Upgrading a read lock fails at once when processes compete.
     begin = "BEGIN IMMEDIATE"
+    placeholder = "?"
     remote = False
 
     def __init__(self, path: Path) -> None:
@@ -56,6 +58,7 @@ class SQLite:
             timeout=TIMEOUT_SECONDS,
             isolation_level=None,
             check_same_thread=False,
+            cached_statements=256,
         )
         try:
             connection.execute("PRAGMA synchronous=FULL")
@@ -80,6 +83,7 @@ class SQLite:
 
 class PostgreSQL:
     begin = "BEGIN"
+    placeholder = "%s"
     remote = True
 
     def __init__(self, url: str) -> None:

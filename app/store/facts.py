@@ -3,12 +3,12 @@
 from sqlalchemy import bindparam, select
 
 from app.store.database import Database
-from app.store.statements import Statement, Step, all_columns, insert_new
+from app.store.statements import NewRow, Statement, Step, all_columns
 from app.store.tables import FactRow, table_of
 
 _facts = table_of(FactRow)
 _FACT = Statement(select(_facts.c.value).where(_facts.c.name == bindparam("name")))
-_ADD = insert_new(_facts)
+_ADD = NewRow(_facts)
 _PUT = Statement(
     lambda insert: (
         insert(_facts)

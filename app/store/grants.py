@@ -12,7 +12,7 @@ from app.grants.storage import Allowance, Changes, Conflict, Consent, Content
 from app.grants.tokens import Token
 from app.store import tables
 from app.store.database import Database
-from app.store.statements import Statement, Step, all_columns, insert_new
+from app.store.statements import NewRow, Statement, Step, all_columns
 from app.store.tables import table_of
 
 _encode = Encoder().encode
@@ -39,7 +39,7 @@ _LIVE_GRANTS = (
 )
 _GRANTS = Statement(_LIVE_GRANTS)
 _GRANTS_OF = Statement(_LIVE_GRANTS.where(_grants.c.subject == bindparam("subject")))
-_ADD_GRANT = insert_new(_grants)
+_ADD_GRANT = NewRow(_grants)
 _SAVE_GRANT = Statement(
     update(_grants)
     .where(_grants.c.id == bindparam("grant_id"), _grants.c.version == bindparam("read_version"))
@@ -52,13 +52,13 @@ _TOKEN = Statement(
     .join_from(_tokens, _grants, _tokens.c.grant_id == _grants.c.id)
     .where(_tokens.c.digest == _DIGEST)
 )
-_ADD_TOKEN = insert_new(_tokens)
+_ADD_TOKEN = NewRow(_tokens)
 _DELETE_TOKEN = Statement(delete(_tokens).where(_tokens.c.digest == _DIGEST))
 
 _HANDLE = Statement(
     select(_handles.c.document).where(_handles.c.digest == _DIGEST, _handles.c.expires_at > _NOW)
 )
-_ADD_HANDLE = insert_new(_handles)
+_ADD_HANDLE = NewRow(_handles)
 _PUT_HANDLE = Statement(
     lambda insert: (
         insert(_handles)
@@ -71,7 +71,7 @@ _PUT_HANDLE = Statement(
 )
 _DELETE_HANDLE = Statement(delete(_handles).where(_handles.c.digest == _DIGEST))
 
-_ADD_NONCE = insert_new(table_of(tables.NonceRow))
+_ADD_NONCE = NewRow(table_of(tables.NonceRow))
 _USE_ALLOWANCE = Statement(
     lambda insert: (
         insert(_throttles)
@@ -94,10 +94,10 @@ _FOR_CLIENT = _consents.c.client_id == bindparam("client_id")
 _LIVE_CONSENTS = select(_consents.c.document).where(_OF_PERSON, _consents.c.expires_at > _NOW)
 _CONSENTS_OF = Statement(_LIVE_CONSENTS.order_by(_consents.c.id))
 _CONSENTS_FOR = Statement(_LIVE_CONSENTS.where(_FOR_CLIENT))
-_ADD_CONSENT = insert_new(_consents)
+_ADD_CONSENT = NewRow(_consents)
 _FORGET = Statement(delete(_consents).where(_OF_PERSON, _FOR_CLIENT))
 
-_ADD_PUSH = insert_new(table_of(tables.PushRow))
+_ADD_PUSH = NewRow(table_of(tables.PushRow))
 _PERSON = Statement(
     select(_people.c.issuer).where(
         _people.c.subject == bindparam("subject"), _people.c.disabled_at.is_(None)
@@ -181,9 +181,9 @@ def _conditions(changes: Changes) -> Iterator[Step]:
 
 
 def _effects(changes: Changes) -> Iterator[Step]:
-    for digest, token, keep_until in changes.tokens:
-        row = {"digest": digest, "grant_id": token.grant_id, "expires_at": keep_until}
-        yield Step(_ADD_TOKEN, {**row, "document": _json(token)}, Conflict)
+    for new in changes.tokens:
+        row = {"digest": new.digest, "grant_id": new.token.grant_id, "expires_at": new.keep_until}
+        yield Step(_ADD_TOKEN, {**row, "document": _json(new.token)}, Conflict)
     for allowance in changes.refunds:
         yield Step(_REFUND, {"throttle": allowance.digest})
     if consent := changes.consent:

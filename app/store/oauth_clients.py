@@ -8,7 +8,7 @@ from sqlalchemy import bindparam, select, update
 
 from app.grants.storage import Conflict
 from app.store.database import Database
-from app.store.statements import Statement, Step, insert_new
+from app.store.statements import NewRow, Statement, Step
 from app.store.tables import OAuthClientRow, table_of
 
 _clients = table_of(OAuthClientRow)
@@ -17,7 +17,7 @@ _THE_CLIENT = _clients.c.id == bindparam("client_id")
 _FIND = Statement(
     select(_clients.c.document).where(_THE_CLIENT, _clients.c.expires_at > bindparam("now"))
 )
-_ADD = insert_new(_clients)
+_ADD = NewRow(_clients)
 _EXTEND = Statement(
     update(_clients)
     .where(_THE_CLIENT, _clients.c.expires_at < bindparam("until"))

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, fields
 from sqlalchemy import bindparam, select, update
 
 from app.store.database import Database
-from app.store.statements import Statement, Step, insert_new
+from app.store.statements import NewRow, Statement, Step
 from app.store.tables import PersonRow, table_of
 
 
@@ -28,7 +28,7 @@ _SELECT = select(*(_people.c[column.name] for column in fields(Person)))
 _BY_SUBJECT = Statement(_SELECT.where(_people.c.subject == bindparam("subject")))
 _BY_LOGIN = Statement(_SELECT.where(_people.c.login == bindparam("login")))
 _ALL = Statement(_SELECT.order_by(_people.c.login))
-_ADD = insert_new(_people)
+_ADD = NewRow(_people)
 _SIGN_OUT = (
     update(_people)
     .where(_people.c.subject == bindparam("person"))

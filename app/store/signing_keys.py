@@ -6,7 +6,7 @@ from sqlalchemy import bindparam, or_, select, update
 
 from app.grants.storage import Conflict
 from app.store.database import Database
-from app.store.statements import Statement, Step, insert_new
+from app.store.statements import NewRow, Statement, Step
 from app.store.tables import SigningKeyRow, table_of
 
 _keys = table_of(SigningKeyRow)
@@ -19,7 +19,7 @@ _PUBLISHED = Statement(
     .where(or_(_keys.c.expires_at.is_(None), _keys.c.expires_at > bindparam("now")))
     .order_by(_keys.c.generation.desc())
 )
-_ADD = insert_new(_keys)
+_ADD = NewRow(_keys)
 _RETIRE = Statement(
     update(_keys)
     .where(_keys.c.generation == bindparam("retired"))

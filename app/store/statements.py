@@ -1,8 +1,9 @@
 """SQLAlchemy Core statements, compiled once and then run straight on the driver."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
+from msgspec import Struct
 from sqlalchemy import ClauseElement, Dialect, Table, bindparam
 from sqlalchemy.sql.compiler import SQLCompiler
 
@@ -37,7 +38,7 @@ class Statement:
         return str(compiled), {name: b.value for b, name in names.items() if not b.required}
 
 
-class Step(NamedTuple):
+class Step(Struct, frozen=True):
     statement: Statement
     values: Parameters
     # Makes the error that undoes the whole write when this step changes no row.
@@ -48,8 +49,18 @@ def all_columns(table: Table) -> Parameters:
     return {column.name: bindparam(column.name) for column in table.columns}
 
 
-def insert_new(table: Table) -> Statement:
+class NewRow(Statement):
     """Inserts a whole row, and changes nothing where a unique column is taken."""
-    return Statement(
-        lambda insert: insert(table).values(all_columns(table)).on_conflict_do_nothing()
-    )
+
+    def __init__(self, table: Table) -> None:
+        super().__init__(
+            lambda insert: insert(table).values(all_columns(table)).on_conflict_do_nothing()
+        )
+        self._columns = table.columns.keys()
+        self._into = f"INSERT INTO {table.name} ({', '.join(self._columns)})"
+
+    def bind_many(self, placeholder: str, rows: Sequence[Parameters]) -> tuple[str, list[Any]]:
+        # Not through Core, which would compile it afresh for each number of rows.
+        row = f"({','.join([placeholder] * len(self._columns))})"
+        sql = f"{self._into} VALUES {','.join([row] * len(rows))} ON CONFLICT DO NOTHING"
+        return sql, [values[column] for values in rows for column in self._columns]

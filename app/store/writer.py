@@ -9,18 +9,24 @@ import threading
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from queue import Empty, SimpleQueue
+
+from msgspec import Struct
 
 from app.store.drivers import Connection, Driver
 from app.store.outages import unavailable
-from app.store.statements import Step
+from app.store.statements import NewRow, Step
 
 MAX_BATCH = 256
+# With this many, a commit's fixed cost is small, and the loop had better work during its fsync.
+ENOUGH = 16
+# A request takes two turns of the loop to get from its socket to here.
+QUIET_TURNS = 2
+# Each number of rows is a statement of its own for the database to prepare.
+MAX_ROWS = 32
 
 
-@dataclass(slots=True)
-class _Write:
+class _Write(Struct):
     steps: Sequence[Step]
     future: "asyncio.Future[list[int]]"
     result: list[int] | Exception | None = None
@@ -33,6 +39,7 @@ class Writer:
         self._queue: SimpleQueue[_Write | None] = SimpleQueue()
         self._connection: Connection | None = None
         self._closed = False
+        self._gathering: dict[asyncio.AbstractEventLoop, list[_Write]] = {}
         self._thread = threading.Thread(target=self._run, name="txauth-writer", daemon=True)
         self._thread.start()
 
@@ -40,8 +47,10 @@ class Writer:
         """How many rows each step changed, once the commit is durable."""
         loop = asyncio.get_running_loop()
         write = _Write(steps, loop.create_future())
-        # After the other requests that are ready to run, so that they all make this commit.
-        loop.call_soon(self._enqueue, write)
+        gathered = self._gathering.setdefault(loop, [])
+        gathered.append(write)
+        if len(gathered) == 1:
+            loop.call_soon(self._gather, loop, 0, 0)
         return await write.future
 
     def close(self) -> None:
@@ -49,6 +58,16 @@ class Writer:
         self._closed = True
         self._queue.put(None)
         self._thread.join()
+
+    def _gather(self, loop: asyncio.AbstractEventLoop, seen: int, quiet_turns: int) -> None:
+        """Let the requests that have already arrived make this commit too. It never sleeps."""
+        count = len(self._gathering[loop])
+        quiet_turns = quiet_turns + 1 if count == seen else 0
+        if quiet_turns < QUIET_TURNS and count < ENOUGH:
+            loop.call_soon(self._gather, loop, count, quiet_turns)
+            return
+        for write in self._gathering.pop(loop):
+            self._enqueue(write)
 
     def _enqueue(self, write: _Write) -> None:
         if self._closed or 0 < self._queue_limit <= self._queue.qsize():
@@ -101,34 +120,53 @@ class Writer:
     def _apply_all(self, connection: Connection, batch: list[_Write]) -> None:
         """Nearly every batch has nothing to undo, so savepoints are kept for a second try."""
         connection.execute(self._driver.begin)
-        if all(self._apply(connection, write) for write in batch):
-            return
-        connection.execute("ROLLBACK")
-        connection.execute(self._driver.begin)
-        for write in batch:
-            connection.execute("SAVEPOINT write")
-            if not self._apply(connection, write):
-                connection.execute("ROLLBACK TO SAVEPOINT write")
-            connection.execute("RELEASE SAVEPOINT write")
-
-    def _apply(self, connection: Connection, write: _Write) -> bool:
-        """Sets the write's result. False if it failed and left something to undo."""
-        driver = self._driver
-        counts: list[int] = []
         try:
-            for statement, values, or_else in write.steps:
-                cursor = connection.execute(*statement.bind(driver.dialect, driver.insert, values))
-                if or_else and not cursor.rowcount:
-                    write.result = or_else()
-                    return not any(counts)
-                counts.append(cursor.rowcount)
+            self._apply_together(connection, batch)
         except Exception as error:
-            if driver.is_outage(error):
+            if self._driver.is_outage(error):
+                raise
+            connection.execute("ROLLBACK")
+            connection.execute(self._driver.begin)
+            for write in batch:
+                self._apply_alone(connection, write)
+
+    def _apply_together(self, connection: Connection, batch: list[_Write]) -> None:
+        """New rows go first, many to a statement. Raises unless every write succeeds."""
+        new_rows = defaultdict(list)
+        for write in batch:
+            for step in write.steps:
+                if isinstance(step.statement, NewRow):
+                    new_rows[step.statement].append(step.values)
+        for statement, rows in new_rows.items():
+            for start in range(0, len(rows), MAX_ROWS):
+                some = rows[start : start + MAX_ROWS]
+                cursor = connection.execute(*statement.bind_many(self._driver.placeholder, some))
+                if cursor.rowcount != len(some):
+                    raise LookupError("a row was there already")
+        for write in batch:
+            write.result = [
+                1 if isinstance(step.statement, NewRow) else self._execute(connection, step)
+                for step in write.steps
+            ]
+
+    def _apply_alone(self, connection: Connection, write: _Write) -> None:
+        connection.execute("SAVEPOINT write")
+        try:
+            write.result = [self._execute(connection, step) for step in write.steps]
+        except Exception as error:
+            if self._driver.is_outage(error):
                 raise
             write.result = error
-            return False
-        write.result = counts
-        return True
+            connection.execute("ROLLBACK TO SAVEPOINT write")
+        connection.execute("RELEASE SAVEPOINT write")
+
+    def _execute(self, connection: Connection, step: Step) -> int:
+        driver = self._driver
+        bound = step.statement.bind(driver.dialect, driver.insert, step.values)
+        changed: int = connection.execute(*bound).rowcount
+        if step.or_else and not changed:
+            raise step.or_else()
+        return changed
 
     def _disconnect(self) -> None:
         connection, self._connection = self._connection, None

@@ -1,7 +1,7 @@
 """The one layer around the routes."""
 
 import logging
-import os
+import random
 from time import perf_counter
 from urllib.parse import unquote, urlsplit
 
@@ -40,7 +40,7 @@ class Front:
         began = perf_counter()
         if self._prefix:
             self._strip_prefix(scope)
-        name = os.urandom(8).hex()
+        name = random.randbytes(8).hex()  # noqa: S311 (It only finds a request in the logs.)
         named = request_id.set(name)
         reply = _Reply(send, name)
         self._in_flight += 1

@@ -1,19 +1,21 @@
 """The small encodings that keys and proofs share: base64url, digests and strict JSON."""
 
-import base64
 import hashlib
 import json
 import math
+from binascii import a2b_base64, b2a_base64
 from typing import Any
+
+_TO_URL, _FROM_URL = bytes.maketrans(b"+/", b"-_"), bytes.maketrans(b"-_", b"+/")
 
 
 def to_base64url(data: bytes) -> str:
-    return base64.urlsafe_b64encode(data).rstrip(b"=").decode("ascii")
+    return b2a_base64(data).translate(_TO_URL, b"=\n").decode()
 
 
 def from_base64url(text: str) -> bytes:
     """Decode unpadded base64url. Each value has one spelling; any other is a ValueError."""
-    data = base64.urlsafe_b64decode(text + "=" * (-len(text) % 4))
+    data = a2b_base64(text.encode("ascii").translate(_FROM_URL) + b"==")
     if to_base64url(data) != text:
         raise ValueError("not unpadded base64url")
     return data

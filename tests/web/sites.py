@@ -4,13 +4,14 @@ import socket
 from contextlib import contextmanager
 
 import httpx
-from starlette.routing import Route, Router
+from starlette.routing import Route
 
 from app.config import from_mapping
 from app.operations import metrics
 from app.serving import BackgroundServer, listen
 from app.web.middleware import Front
 from app.web.replies import json_reply
+from app.web.router import TableRouter
 from app.web.site import Site
 
 
@@ -37,7 +38,7 @@ def serving(folder, *routes, **tables):
         )
 
     routes = [Route("/echo/{rest:path}", echo, methods=["GET", "POST"]), *routes]
-    app = Front(Router(routes=routes + metrics.routes(counts)), settings, counts)
+    app = Front(TableRouter(routes + metrics.routes(counts)), settings, counts)
     sock = listen("127.0.0.1", 0)
     url = f"{'https' if 'tls' in tables else 'http'}://127.0.0.1:{sock.getsockname()[1]}"
     with BackgroundServer(app, sock, settings), httpx.Client(base_url=url, verify=False) as http:

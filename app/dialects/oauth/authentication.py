@@ -1,8 +1,8 @@
 """Who calls a back-channel endpoint, and which key their tokens are bound to."""
 
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
 
+from msgspec import Struct
 from msgspec.structs import replace
 from starlette.requests import Request
 from starlette.responses import Response
@@ -24,12 +24,11 @@ JWT_ASSERTION = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
 MAX_ASSERTION_LIFETIME = 3600
 
 
-@dataclass(slots=True)
-class Caller:
+class Caller(Struct):
     registration: Registration
     client: Client
     # To be committed with whatever the request changes.
-    nonces: list[Nonce] = field(default_factory=list)
+    nonces: list[Nonce] = []
     binding: BoundKey | None = None
     network: str = ""
 

@@ -21,6 +21,7 @@ ALGORITHMS = (*CURVES, *EDWARDS, *RSA)
 UNREADABLE = (ValueError, TypeError, KeyError, OverflowError, JWException, UnsupportedAlgorithm)
 
 _HASHES = {"256": hashes.SHA256(), "384": hashes.SHA384(), "512": hashes.SHA512()}
+_ECDSA = {alg: ec.ECDSA(_HASHES[alg[2:]]) for alg in CURVES}
 _FIELD = 2**255 - 19
 _EDWARDS_D = -121665 * pow(121666, -1, _FIELD) % _FIELD
 
@@ -91,7 +92,7 @@ def verify(key: Verifying, alg: str, message: bytes, signature: bytes) -> bool:
             if len(signature) != 2 * size:
                 return False
             r, s = int.from_bytes(signature[:size]), int.from_bytes(signature[size:])
-            key.verify(utils.encode_dss_signature(r, s), message, ec.ECDSA(_HASHES[alg[2:]]))
+            key.verify(utils.encode_dss_signature(r, s), message, _ECDSA[alg])
         elif isinstance(key, rsa.RSAPublicKey):
             key.verify(signature, message, _padding(alg), _HASHES[alg[2:]])
         else:

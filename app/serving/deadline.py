@@ -1,0 +1,44 @@
+"""A time limit that is cheap to start and stop once for each request."""
+
+import asyncio
+from collections.abc import Callable
+
+
+class Deadline:
+    """Its timer outlives a stop, so that a busy connection seldom sets one. 0 seconds is never."""
+
+    __slots__ = ("_action", "_due", "_loop", "_seconds", "_timer")
+
+    def __init__(
+        self, loop: asyncio.AbstractEventLoop, seconds: float, action: Callable[[], None]
+    ) -> None:
+        self._loop = loop
+        self._seconds = seconds
+        self._action = action
+        self._due: float | None = None
+        self._timer: asyncio.TimerHandle | None = None
+
+    def start(self) -> None:
+        """Changes nothing if it is running."""
+        if self._due is None and self._seconds:
+            self._due = self._loop.time() + self._seconds
+            if self._timer is None:
+                self._timer = self._loop.call_later(self._seconds, self._check)
+
+    def stop(self) -> None:
+        self._due = None
+
+    def close(self) -> None:
+        self._seconds = 0
+        if self._timer:
+            self._timer.cancel()
+
+    def _check(self) -> None:
+        self._timer = None
+        if self._due is None:
+            return
+        left = self._due - self._loop.time()
+        if left > 0:
+            self._timer = self._loop.call_later(left, self._check)
+        else:
+            self._action()
