@@ -1,11 +1,12 @@
 """Random handles, their two forms of presentation, and the digests that we store."""
 
 import hashlib
-import secrets
+import os
 from base64 import urlsafe_b64encode
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+# A multiple of three, so that base64 needs no padding.
 RANDOM_BYTES = 24
 
 
@@ -55,12 +56,12 @@ class Handle:
 
 
 def mint(kind: Kind, method: Method = Method.BEARER) -> Handle:
-    return Handle(kind, secrets.token_urlsafe(RANDOM_BYTES), method)
+    return Handle(kind, urlsafe_b64encode(os.urandom(RANDOM_BYTES)).decode(), method)
 
 
 def digest(kind: Kind, presented: str) -> bytes:
     """What we store and look up. The kind is hashed in, so a handle works as that kind alone."""
-    return hashlib.sha256(_encode(f"{kind}\0{presented}")).digest()
+    return hashlib.sha256(_encode(kind + "\0" + presented)).digest()
 
 
 def sha3(value: str) -> str:

@@ -128,5 +128,4 @@ def matching(wanted: Right, held: Sequence[Right]) -> list[Right]:
 
 def servers_of(rights: Iterable[Right]) -> list[str]:
     """Their servers in the order asked for, with our own last."""
-    servers = dict.fromkeys(right.server for right in rights)
-    return sorted(servers, key=lambda server: server == IDENTITY)
+    return sorted({right.server: None for right in rights}, key=IDENTITY.__eq__)

@@ -154,6 +154,11 @@ class Form:
         return list(self._values.get(name, ()))
 
 
+def unescaped(text: str, errors: str = "strict") -> str:
+    """One name or value of a form."""
+    return unquote_plus(text, errors=errors) if "%" in text or "+" in text else text
+
+
 def parse_form(data: bytes | str) -> Form:
     values: dict[str, list[str]] = {}
     try:
@@ -165,8 +170,7 @@ def parse_form(data: bytes | str) -> Form:
         for pair in text.split("&"):
             name, _, value = pair.partition("=")
             if value:
-                name = unquote_plus(name, errors="strict")
-                values.setdefault(name, []).append(unquote_plus(value, errors="strict"))
+                values.setdefault(unescaped(name), []).append(unescaped(value))
     except UnicodeError:
         raise Refusal(Problem.MALFORMED, "a parameter is not valid UTF-8") from None
     return Form(values)

@@ -3,10 +3,11 @@
 import base64
 import hashlib
 import hmac
-from urllib.parse import unquote_plus
 
 from pydantic import SecretStr
 from starlette.requests import Request
+
+from app.web.bodies import unescaped
 
 
 def authorization(request: Request) -> tuple[str, str] | None:
@@ -34,7 +35,7 @@ def basic_credentials(request: Request) -> list[tuple[str, str]]:
     name, colon, secret = text.partition(":")
     if not colon:
         return []
-    raw, unquoted = (name, secret), (unquote_plus(name), unquote_plus(secret))
+    raw, unquoted = (name, secret), (unescaped(name, "replace"), unescaped(secret, "replace"))
     return [raw] if raw == unquoted else [raw, unquoted]
 
 

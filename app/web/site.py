@@ -39,7 +39,10 @@ class Site:
 
     def network(self, request: Request) -> str:
         """What a throttle counts by."""
-        return _network(self._caller(request))
+        client = request.scope.get("client")
+        if client and not self._proxies:
+            return _network(client[0])
+        return _network(self.address(request))
 
     def certificate(self, request: Request) -> Certificate | None:
         if self._certificate_header and self._is_proxy(_peer(request)):
@@ -104,7 +107,8 @@ def _address(text: str) -> Address | None:
 
 
 @lru_cache(maxsize=4096)
-def _network(address: Address | None) -> str:
+def _network(text: str) -> str:
+    address = _address(text)
     if isinstance(address, IPv6Address):
         # One subscriber holds a whole /64.
         return str(ip_network((address, 64), strict=False))

@@ -22,7 +22,7 @@ from app.grants.storage import Nonce
 from app.services import Services
 from app.web.bodies import validate
 from handles import Kind
-from schemas.gnap import ContinueMessage, GrantMessage, Party, Wants
+from schemas.gnap import ContinueMessage, GrantMessage, Wants
 from txauth.proofs import HttpRequest
 
 
@@ -45,7 +45,7 @@ class Grants:
         # With nobody to ask there is no subject, but a preapproved client still gets its token.
         if (invitation and invitation.brings_person) or user or not rights:
             rights += subject_rights
-        by_value = isinstance(message.client, Party)
+        by_value = not isinstance(message.client, str)
         grant_request = GrantRequest(
             client=client,
             rights=rights,

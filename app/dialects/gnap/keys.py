@@ -19,7 +19,7 @@ async def proven_client(
     services: Services, section: Party | str, signed: HttpRequest
 ) -> tuple[Client, list[Nonce]]:
     identify = services.registry.identify
-    if isinstance(section, Party):
+    if not isinstance(section, str):
         key = _key(services, section.key, signed, "client.key")
         client = identify([key], name=section.display.name, uri=section.display.uri)
     elif section in services.settings.clients:
@@ -80,7 +80,7 @@ def _key(
     *,
     of_server: bool = False,
 ) -> BoundKey:
-    if isinstance(section, KeySection):
+    if not isinstance(section, str):
         return key_by_value(section, signed, path)
     settings = services.settings
     owner = settings.resource_servers.get(section) if of_server else settings.clients.get(section)

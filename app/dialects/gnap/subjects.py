@@ -40,6 +40,8 @@ class Subjects:
 
     async def named(self, message: Wants, client: Client) -> NamedUser | None:
         user = message.user
+        if user is None and message.subject is None:
+            return None
         references = [(user, "user")] if isinstance(user, str) else []
         for identifier in message.subject.sub_ids if message.subject else ():
             if identifier.format != "opaque" or identifier.id is None:

@@ -8,10 +8,9 @@ from app.dialects.oauth.clients import Registration
 from app.errors import Problem, Refusal
 from app.web.bodies import parse_object, validate
 from schemas.oauth import JwtClaims
-from txauth.encoding import from_base64url
 from txauth.keys import PublicKey
 from txauth.proofs import ProofError
-from txauth.proofs.compact import read_jwt
+from txauth.proofs.compact import read_jws
 
 CLOCK_SKEW = 60
 
@@ -21,15 +20,14 @@ class ClientJwt:
 
     def __init__(self, token: str, own_type: str) -> None:
         try:
-            self._jwt = read_jwt(token)
+            self._jws = read_jws(token)
         except ProofError as error:
             raise _refusal(str(error)) from None
         # RFC 8725, 3.11: what was signed for another purpose does not count here.
-        if self._jwt.typ not in (None, "jwt", own_type):
+        if self._jws.typ not in (None, "jwt", own_type):
             raise _refusal(f"typ must be JWT or {own_type}")
         # Its members may be stored, so they are held to the limits of a body.
-        payload = from_base64url(token.split(".")[1])
-        self.members: dict[str, Any] = parse_object(payload, name="the payload")
+        self.members: dict[str, Any] = parse_object(self._jws.payload, name="the payload")
         self.claims = validate(JwtClaims, self.members)
 
     def verify(self, signer: Registration, audiences: Collection[str], now: float) -> PublicKey:
@@ -50,7 +48,7 @@ class ClientJwt:
     def _signing_key(self, signer: Registration) -> PublicKey:
         for key in signer.keys:
             with suppress(ProofError):
-                self._jwt.verify(key)
+                self._jws.verify(key)
                 return key
         raise _refusal("it is not signed with the client's registered key")
 

@@ -78,7 +78,7 @@ class Transactional:
             invitation=_invitation(message.interact),
             user=await self._user(message.user, client),
             owed=StandInsOwed(
-                client=isinstance(message.client, ClientSection) and not client.verified,
+                client=not client.verified and isinstance(message.client, ClientSection),
                 key=not isinstance(section, str) and (len(keys) > 1 or not client.verified),
                 rights=tuple(rights) if any(isinstance(a.value, dict) for a in asked) else (),
                 user=not isinstance(message.user, str),
@@ -111,7 +111,7 @@ class Transactional:
         identify = self._registry.identify
         if section is None:
             return identify(keys)
-        if isinstance(section, ClientSection):
+        if not isinstance(section, str):
             return identify(keys, name=section.name, uri=section.uri)
         if section in self._registry.settings.clients:
             return identify(keys, claimed_id=section)
@@ -122,11 +122,11 @@ class Transactional:
         return client
 
     async def _user(self, section: UserSection | str | None, client: Client) -> NamedUser | None:
-        if isinstance(section, UserSection):
-            return await asserted_user(self._services, section.assertion, client, "user.assertion")
-        return (
-            None if section is None else await self._engine.stand_ins.user(section, client, "user")
-        )
+        if section is None:
+            return None
+        if isinstance(section, str):
+            return await self._engine.stand_ins.user(section, client, "user")
+        return await asserted_user(self._services, section.assertion, client, "user.assertion")
 
     def _targets(self, message: Rights) -> list[str]:
         resources = [message.resource] if isinstance(message.resource, str) else message.resource

@@ -64,8 +64,9 @@ class Keys:
             stand_ins = self._services.engine.stand_ins
             known = await stand_ins.client(MANNER, Kind.KEY, handle, "key")
             return [k if k.certificate else replace(k, proof=_method(signed)) for k in known.keys]
-        unsigned = not (signed.header("jws-signature") or signed.header("signature"))
-        if unsigned and registered.certificate:
+        if registered.certificate and not (
+            signed.header("jws-signature") or signed.header("signature")
+        ):
             return [_certificate_key(registered.certificate.thumbprint, signed)]
         return [_signing_key(registered.public_key, signed)]
 

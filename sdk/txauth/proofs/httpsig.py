@@ -102,7 +102,11 @@ def _check_content(request: HttpRequest, token: str | None, digest: str | None) 
     if request.header("Signature-Input") is None:
         raise ProofError("the request has no Signature-Input header")
     # Checked with no body too, or the body could be cut from a signed request.
-    if not request.body and request.header("Content-Digest") is None:
+    field = request.header("Content-Digest")
+    if not request.body and field is None:
+        return
+    # Nearly every client writes it as we would, and then there is nothing to parse.
+    if digest in (None, "sha-256") and field == _content_digest(request.body):
         return
     sent = dictionary(request, "Content-Digest")
     known = [name for name in sent if name in DIGESTS]
@@ -179,8 +183,7 @@ def _sign(
     from txauth.proofs.signature_base import dictionary, signature_base
 
     if request.body and request.header("Content-Digest") is None:
-        digest = _byte_sequence(hashlib.sha256(request.body).digest())
-        request = request.adding("Content-Digest", f"sha-256={digest}")
+        request = request.adding("Content-Digest", _content_digest(request.body))
     if token is not None and request.header("Authorization") is None:
         request = request.adding("Authorization", f"GNAP {token}")
     components = [*_required(request, token), *also]
@@ -196,6 +199,10 @@ def _sign(
         lines = [*request.all_headers(name), f"{label}={member}"]
         request = request.setting(name, ", ".join(lines))
     return label, request
+
+
+def _content_digest(body: bytes) -> str:
+    return f"sha-256={_byte_sequence(hashlib.sha256(body).digest())}"
 
 
 def _byte_sequence(data: bytes) -> str:

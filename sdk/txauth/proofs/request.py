@@ -17,8 +17,11 @@ class HttpRequest:
 
     def header(self, name: str) -> str | None:
         """The field's value, with repeated lines joined by commas (RFC 9110 section 5.3)."""
-        values = self.all_headers(name)
-        return ", ".join(values) if values else None
+        name, joined = name.lower(), None
+        for field, value in self.headers:
+            if field.lower() == name:
+                joined = value if joined is None else f"{joined}, {value}"
+        return joined
 
     def all_headers(self, name: str) -> list[str]:
         name = name.lower()

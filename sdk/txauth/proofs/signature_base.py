@@ -55,7 +55,10 @@ def signature_base(
     request: HttpRequest, components: Sequence[Component], parameters: Mapping[str, Any]
 ) -> tuple[bytes, str]:
     """The bytes to sign (RFC 9421 section 2.5), and the member of Signature-Input for them."""
-    message = _Message(request.method, request.url, _Headers(request.headers))
+    # The library indexes every line that it is given.
+    names = [name for name, _ in components]
+    covered = [line for line in request.headers if line[0].lower() in names]
+    message = _Message(request.method, request.url, _Headers(covered))
     try:
         return _Builder().build(message, components, parameters)
     except Exception:  # The library lets assertions and type errors out on odd components.
