@@ -19,6 +19,8 @@ class Driver(Protocol):
     dialect: Dialect
     insert: Insert
     begin: str
+    # How a statement of many rows begins, and marks a value.
+    insert_many: str
     placeholder: str
     # Reads wait on a network, so they must leave the event loop.
     remote: bool
@@ -35,6 +37,8 @@ class Driver(Protocol):
 class SQLite:
     # Takes the write lock first. Upgrading a read lock fails at once when processes compete.
     begin = "BEGIN IMMEDIATE"
+    # With nothing that could abort it, SQLite keeps no copy of the pages that it changes.
+    insert_many = "INSERT OR IGNORE"
     placeholder = "?"
     remote = False
 
@@ -83,6 +87,7 @@ class SQLite:
 
 class PostgreSQL:
     begin = "BEGIN"
+    insert_many = "INSERT"
     placeholder = "%s"
     remote = True
 

@@ -57,10 +57,12 @@ class NewRow(Statement):
             lambda insert: insert(table).values(all_columns(table)).on_conflict_do_nothing()
         )
         self._columns = table.columns.keys()
-        self._into = f"INSERT INTO {table.name} ({', '.join(self._columns)})"
+        self._into = f"INTO {table.name} ({', '.join(self._columns)})"
 
-    def bind_many(self, placeholder: str, rows: Sequence[Parameters]) -> tuple[str, list[Any]]:
+    def bind_many(
+        self, verb: str, placeholder: str, rows: Sequence[Parameters]
+    ) -> tuple[str, list[Any]]:
         # Not through Core, which would compile it afresh for each number of rows.
         row = f"({','.join([placeholder] * len(self._columns))})"
-        sql = f"{self._into} VALUES {','.join([row] * len(rows))} ON CONFLICT DO NOTHING"
+        sql = f"{verb} {self._into} VALUES {','.join([row] * len(rows))} ON CONFLICT DO NOTHING"
         return sql, [values[column] for values in rows for column in self._columns]

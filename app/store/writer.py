@@ -18,8 +18,8 @@ from app.store.outages import unavailable
 from app.store.statements import NewRow, Step
 
 MAX_BATCH = 256
-# With this many, a commit's fixed cost is small, and the loop had better work during its fsync.
-ENOUGH = 16
+# With this many, the fixed cost of a commit is small, and the loop can work during its fsync.
+ENOUGH = 24
 # A request takes two turns of the loop to get from its socket to here.
 QUIET_TURNS = 2
 # Each number of rows is a statement of its own for the database to prepare.
@@ -50,7 +50,9 @@ class Writer:
         gathered = self._gathering.setdefault(loop, [])
         gathered.append(write)
         if len(gathered) == 1:
-            loop.call_soon(self._gather, loop, 0, 0)
+            loop.call_soon(self._gather, loop, gathered, 0, 0)
+        elif len(gathered) == ENOUGH:
+            self._hand_over(loop)
         return await write.future
 
     def close(self) -> None:
@@ -59,13 +61,19 @@ class Writer:
         self._queue.put(None)
         self._thread.join()
 
-    def _gather(self, loop: asyncio.AbstractEventLoop, seen: int, quiet_turns: int) -> None:
+    def _gather(
+        self, loop: asyncio.AbstractEventLoop, gathered: list[_Write], seen: int, quiet_turns: int
+    ) -> None:
         """Let the requests that have already arrived make this commit too. It never sleeps."""
-        count = len(self._gathering[loop])
-        quiet_turns = quiet_turns + 1 if count == seen else 0
-        if quiet_turns < QUIET_TURNS and count < ENOUGH:
-            loop.call_soon(self._gather, loop, count, quiet_turns)
+        if self._gathering.get(loop) is not gathered:
             return
+        quiet_turns = quiet_turns + 1 if len(gathered) == seen else 0
+        if quiet_turns < QUIET_TURNS:
+            loop.call_soon(self._gather, loop, gathered, len(gathered), quiet_turns)
+        else:
+            self._hand_over(loop)
+
+    def _hand_over(self, loop: asyncio.AbstractEventLoop) -> None:
         for write in self._gathering.pop(loop):
             self._enqueue(write)
 
@@ -132,7 +140,7 @@ class Writer:
 
     def _apply_together(self, connection: Connection, batch: list[_Write]) -> None:
         """New rows go first, many to a statement. Raises unless every write succeeds."""
-        new_rows = defaultdict(list)
+        driver, new_rows = self._driver, defaultdict(list)
         for write in batch:
             for step in write.steps:
                 if isinstance(step.statement, NewRow):
@@ -140,8 +148,8 @@ class Writer:
         for statement, rows in new_rows.items():
             for start in range(0, len(rows), MAX_ROWS):
                 some = rows[start : start + MAX_ROWS]
-                cursor = connection.execute(*statement.bind_many(self._driver.placeholder, some))
-                if cursor.rowcount != len(some):
+                bound = statement.bind_many(driver.insert_many, driver.placeholder, some)
+                if connection.execute(*bound).rowcount != len(some):
                     raise LookupError("a row was there already")
         for write in batch:
             write.result = [
