@@ -95,6 +95,13 @@ def main(smoke: bool) -> None:
                 (f"txauth: the same, {stored:,} stored", introspections(full, 2 * count, stored)),
             ],
         )
+        compare(
+            rounds,
+            [
+                ("txauth: draft transaction, empty store", tokens(messages.draft, count, empty)),
+                (f"txauth: the same, {stored:,} stored", tokens(messages.draft, count, full)),
+            ],
+        )
         report(
             f"txauth: {devices:,} devices polling",
             uvloop.run(load.poll(ours, devices, 1 if smoke else 2)),

@@ -6,7 +6,7 @@ from typing import Protocol
 from msgspec import Struct
 
 from app.errors import Problem, Refusal
-from app.grants.clients import BoundKey, Client
+from app.grants.clients import BoundKey, Client, Standing
 from app.grants.grant import Approval, Grant
 from app.grants.messages import IssuedToken, Manner, Narrowing
 from app.grants.registry import Registry
@@ -36,14 +36,19 @@ class Issuer:
         self._registry = registry
         self._servers = registry.catalog.servers
         self._signer = signer
+        self._usual_method = Method(registry.settings.handles.method)
+        self._methods = {
+            client_id: Method(client.handle_method)
+            for client_id, client in registry.settings.clients.items()
+            if client.handle_method
+        }
 
     def method(self, manner: Manner, client: Client) -> Method:
         """How `client` presents its handles and opaque tokens."""
         if not manner.hashes_handles:
             return Method.BEARER
-        registered = self._registry.settings_of(client)
-        own = registered.handle_method if registered else None
-        return Method(own or self._registry.settings.handles.method)
+        own = self._methods.get(client.id) if client.standing is Standing.REGISTERED else None
+        return own or self._usual_method
 
     def check_span(
         self, manner: Manner, wishes: Sequence[TokenWish], rights: Sequence[Right]

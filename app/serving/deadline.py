@@ -14,13 +14,13 @@ class Deadline:
     ) -> None:
         self._loop = loop
         self._seconds = seconds
-        self._action = action
+        self._action: Callable[[], None] | None = action
         self._due: float | None = None
         self._timer: asyncio.TimerHandle | None = None
 
     def start(self) -> None:
         """Changes nothing if it is running."""
-        if self._due is None and self._seconds:
+        if self._due is None and self._seconds and self._action:
             self._due = self._loop.time() + self._seconds
             if self._timer is None:
                 self._timer = self._loop.call_later(self._seconds, self._check)
@@ -29,9 +29,10 @@ class Deadline:
         self._due = None
 
     def close(self) -> None:
-        self._seconds = 0
         if self._timer:
             self._timer.cancel()
+        # Else a cycle would keep the connection's last request until the collector comes.
+        self._action = self._timer = None
 
     def _check(self) -> None:
         self._timer = None
@@ -40,5 +41,5 @@ class Deadline:
         left = self._due - self._loop.time()
         if left > 0:
             self._timer = self._loop.call_later(left, self._check)
-        else:
+        elif self._action:
             self._action()

@@ -139,3 +139,32 @@ def test_a_head_with_no_body_behind_it_is_not_held_back(tmp_path):
         with socket.create_connection((http.base_url.host, http.base_url.port), 5) as raw:
             raw.sendall(POST + b"Host: a\r\nContent-Length: 1\r\nExpect: 100-continue\r\n\r\n")
             assert raw.recv(100).startswith(b"HTTP/1.1 100 ")
+
+
+def test_an_idle_connection_is_closed_and_a_busy_one_is_not(tmp_path, monkeypatch):
+    monkeypatch.setattr("app.serving.server._IDLE_SECONDS", 0.2)
+    gate = Gate()
+    with serving(tmp_path, gate.route) as http:
+        threading.Timer(0.5, gate.opened.set).start()
+        with socket.create_connection((http.base_url.host, http.base_url.port), 10) as raw:
+            raw.sendall(b"GET /echo/ HTTP/1.1\r\n\r\n")
+            assert raw.recv(1000).startswith(b"HTTP/1.1 200")
+            raw.sendall(b"GET /gate HTTP/1.1\r\n\r\n")
+            assert raw.recv(1000).endswith(b"through")
+            assert raw.recv(1000) == b""
+
+
+def test_pipelined_requests_are_answered_in_order(tmp_path):
+    requests = b"GET /echo/one HTTP/1.1\r\n\r\nGET /echo/two HTTP/1.1\r\nConnection: close\r\n\r\n"
+    with serving(tmp_path) as http:
+        replies = exchange(http, requests)
+    assert replies.index(b"/echo/one") < replies.index(b"/echo/two")
+
+
+def test_a_fixed_path_answers_only_its_own_methods(tmp_path):
+    async def fixed(_):
+        return Response("here")
+
+    with serving(tmp_path, Route("/fixed", fixed, methods=["POST"])) as http:
+        assert http.post("/fixed").text == "here"
+        assert (http.get("/fixed").status_code, http.post("/fixed/").status_code) == (405, 404)
