@@ -198,3 +198,10 @@ def test_signed_garbage_gives_only_our_error(name, value):
     ):
         with suppress(ProofError):
             assert attempt().expires_at > NOW
+
+
+def test_a_jws_in_the_json_serialization_is_refused():
+    protected, payload, signature = sign_jwt({}, key_for()).split(".")
+    as_json = json.dumps({"protected": protected, "payload": payload, "signature": signature})
+    with pytest.raises(ProofError, match="compact"):
+        read_jwt(as_json)

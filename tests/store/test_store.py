@@ -167,3 +167,20 @@ def test_a_database_from_a_newer_release_is_refused_untouched(url, tmp_path):
         with pytest.raises(ConfigError, match="9999"):
             migrations.migrate(url)
     assert [file.read_bytes() for file in tmp_path.glob("*.db")] == before
+
+
+async def test_a_write_that_shares_a_commit_with_its_revocation_leaves_nothing(url, store):
+    await store.commit(saving(new_grant()))
+    refresh = saving(await store.grant("grant"), kept=[Kept(b"handle", LINK, 9)])
+    writes = [Changes(revoked_grant="grant"), refresh]
+    results = await asyncio.gather(*map(store.commit, writes), return_exceptions=True)
+    assert [type(result) for result in results] == [type(None), Conflict]
+    assert await store.recall(b"handle", GrantLink, 0) is None
+
+
+async def test_a_row_that_breaks_a_constraint_is_an_error_and_not_skipped(store):
+    writes = [Changes(kept=[Kept(b"no time", LINK, None)]), Changes(kept=[Kept(b"good", LINK, 9)])]
+    bad, good = await asyncio.gather(*map(store.commit, writes), return_exceptions=True)
+    assert "null" in str(bad).lower()
+    assert good is None
+    assert await store.recall(b"good", GrantLink, 0) == LINK

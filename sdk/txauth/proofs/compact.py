@@ -1,13 +1,15 @@
 """The compact serialization (RFC 7515 section 7.1), for proofs and for JWTs.
 
-Signatures go straight to a cached key, which takes under half the time of a JOSE library's objects.
+jwcrypto reads it. The signature goes straight to a cached key, which takes under half the time.
 """
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from txauth.encoding import from_base64url, from_json_object, to_base64url, to_json
+from jwcrypto.jws import JWS, InvalidJWSObject
+
+from txauth.encoding import from_json_object, to_base64url, to_json
 from txauth.keys import PrivateKey, PublicKey
 from txauth.proofs.proof import FalseSignature, ProofError
 
@@ -39,23 +41,36 @@ class Jws:
             raise FalseSignature("the signature is not this key's, or what it signed has changed")
 
 
+class _Reader(JWS):
+    """Only for `deserialize`. JWS would copy a registry of headers, at four times the cost."""
+
+    def __init__(self) -> None:
+        self.objects: dict[str, Any] = {}
+
+
 def read_jws(text: str, understood: Collection[str] = ()) -> Jws:
     """`understood` names the header members, beyond RFC 7515's, that the caller will enforce."""
-    segments = text.split(".", 3)
-    if len(segments) != 3:
-        raise ProofError("a compact JWS must have three segments")
-    if len(segments[0]) > _LONGEST_HEADER:
+    encoded_header = text.partition(".")[0]
+    if len(encoded_header) > _LONGEST_HEADER:
         raise ProofError(f"the JWS header is longer than {_LONGEST_HEADER} characters")
+    if "{" in text:
+        raise ProofError("the JWS must be in the compact serialization, not in JSON")
+    reader = _Reader()
     try:
-        raw_header, payload, signature = map(from_base64url, segments)
-    except ValueError:
-        raise ProofError("the JWS's segments must be unpadded base64url") from None
+        reader.deserialize(text)
+    except InvalidJWSObject:
+        raise ProofError(
+            "a compact JWS is three segments of unpadded base64url; "
+            "its header is a JSON object, in which b64 can only be a boolean"
+        ) from None
+    parts = reader.objects
     try:
-        header = from_json_object(raw_header)
+        # jwcrypto lets a repeated member pass, which two readers could take differently.
+        header = from_json_object(parts.get("protected", "").encode())
     except ValueError:
         raise ProofError("the JWS header must be a JSON object with no repeated member") from None
     _check_header(header, understood)
-    return Jws(header, payload, signature, segments[0])
+    return Jws(header, parts["payload"], parts["signature"], encoded_header)
 
 
 def _check_header(header: dict[str, Any], understood: Collection[str]) -> None:
