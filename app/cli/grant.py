@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from app.cli.options import with_settings
-from app.cli.user import json_option, print_table, run, timestamp
+from app.cli.records import json_option, print_table, run, timestamp
 from app.config import Settings
 from app.grants.grant import Decided, Grant, Pending
 from app.grants.rights import Right, servers_of

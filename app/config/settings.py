@@ -53,7 +53,7 @@ class Lifetimes(Section):
     poll: Seconds = Field(default=5, description="How long a client is told to wait between polls.")
     grant: Seconds = Field(default=2592000, description="A grant, and so how long it refreshes.")
     session: Seconds = Field(default=43200, description="A sign-in in a browser.")
-    code: Seconds = Field(default=60, description="An OAuth code or pushed request.")
+    code: Seconds = Field(default=60, description="An OAuth authorization code.")
 
 
 class Limits(Section):

@@ -4,18 +4,17 @@ import math
 import re
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import Annotated, Any
-from urllib.parse import SplitResult, urlsplit
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, SecretStr
 
-from app.grants.callbacks import check_callback
+from app.grants.callbacks import check_callback, split_url
 from txauth.hosts import is_loopback
 from txauth.rights import normalize_location
 
 RESERVED_SCOPES = frozenset({"openid", "profile", "email", "offline_access"})
 _TEN_YEARS = 10 * 366 * 86400
 _MAX_DEPTH = 32
-_URI = re.compile(r"[A-Za-z0-9\-._~:/?#\[\]@!$&'()*+,;=%]+")
 _HOST_NAME = re.compile(r"(?:[a-z0-9_](?:[a-z0-9_-]*[a-z0-9])?\.)*[a-z](?:[a-z0-9_-]*[a-z0-9])?")
 
 
@@ -52,23 +51,8 @@ def _unreserved(name: str) -> str:
     return name
 
 
-def _split(url: str) -> SplitResult:
-    if not _URI.fullmatch(url):
-        raise ValueError("must be a URL, with spaces and special characters percent-encoded")
-    try:
-        parts = urlsplit(url)
-        _ = parts.port
-    except ValueError:
-        raise ValueError("has a malformed host or port") from None
-    if "@" in parts.netloc:
-        raise ValueError("must not hold a user name or password")
-    if "#" in url:
-        raise ValueError("must not have a fragment")
-    return parts
-
-
 def endpoint_url(url: str) -> str:
-    parts = _split(url)
+    parts = split_url(url)
     if not url.startswith(("https://", "http://")) or not parts.hostname:
         raise ValueError("must be a URL that starts with https:// and names a host")
     if parts.scheme == "http" and not is_loopback(parts.hostname):
@@ -86,7 +70,7 @@ def _base_url(url: str) -> str:
 
 
 def _location(uri: str) -> str:
-    if not _split(uri).scheme:
+    if not split_url(uri).scheme:
         raise ValueError("must be an absolute URI, such as https://api.example/")
     normalize_location(uri)
     return uri

@@ -1,4 +1,4 @@
-"""Checks that a request was made by the holder of a key."""
+"""The keys that a request presents, and the check that their holder made it."""
 
 from functools import lru_cache
 
@@ -6,8 +6,8 @@ from app.errors import Problem, Refusal
 from app.grants.clients import BoundKey
 from app.grants.storage import Nonce
 from app.services import Services
-from txauth.keys import InvalidKey, PublicKey
-from txauth.proofs import HttpRequest, ProofError, verify, verify_mtls
+from txauth.keys import Certificate, InvalidKey, PublicKey
+from txauth.proofs import HttpRequest, Proof, ProofError, verify, verify_mtls
 
 
 def prove(
@@ -35,7 +35,42 @@ def prove(
             )
     except (ProofError, InvalidKey) as error:
         raise Refusal(Problem.UNAUTHENTICATED, str(error)) from None
-    return [] if proof.nonce is None else [Nonce.of(key.thumbprint, proof.nonce, proof.expires_at)]
+    return nonces_of(key.thumbprint, proof)
+
+
+def nonces_of(thumbprint: str, proof: Proof) -> list[Nonce]:
+    return [] if proof.nonce is None else [Nonce.of(thumbprint, proof.nonce, proof.expires_at)]
+
+
+def labelled_key(jwk: object, path: str) -> PublicKey:
+    """A JWK by value. Both the draft and GNAP demand that it names itself and its algorithm."""
+    try:
+        public = PublicKey.from_jwk(jwk)
+    except InvalidKey as error:
+        raise Refusal(Problem.MALFORMED, f"{path}: {error}") from None
+    if not (public.kid and public.alg):
+        raise Refusal(Problem.MALFORMED, f"{path} needs kid and alg")
+    return public
+
+
+def connection_key(
+    presented: Certificate | None,
+    path: str,
+    *,
+    certificate: str | None = None,
+    public: PublicKey | None = None,
+) -> BoundKey:
+    """The connection's certificate, if it is the one named by its thumbprint, its key or both."""
+    hint = f"{path}: the request was not made over mutual TLS with that key"
+    if presented is None or certificate not in (None, presented.thumbprint):
+        raise Refusal(Problem.UNAUTHENTICATED, hint)
+    try:
+        held = presented.public_key.thumbprint
+    except InvalidKey as error:
+        raise Refusal(Problem.UNAUTHENTICATED, f"{path}: {error}") from None
+    if public is not None and public.thumbprint != held:
+        raise Refusal(Problem.UNAUTHENTICATED, hint)
+    return BoundKey(held, "mtls", certificate=presented.thumbprint)
 
 
 @lru_cache(maxsize=2048)

@@ -5,12 +5,12 @@ from typing import Any
 
 from app.errors import Problem, Refusal
 from app.grants.details import shown
-from app.grants.rights import Asked, Detail, Right
+from app.grants.rights import UNLABELLED, Asked, Detail, Right
 
 
 def read_details(value: Any, path: str) -> list[Asked]:
     if isinstance(value, list):
-        return [_typed(item, f"{path}[{index}]") for index, item in enumerate(value)]
+        return [typed_right(item, f"{path}[{index}]") for index, item in enumerate(value)]
     if isinstance(value, dict):
         return [_named(name, item, f"{path}[{shown(name)}]") for name, item in value.items()]
     raise Refusal(Problem.MALFORMED, f"{path} must be an array or an object")
@@ -33,12 +33,12 @@ def details_as_asked(rights: Iterable[Right], as_object: bool) -> list[Detail] |
     return by_name
 
 
-def _typed(item: Any, path: str) -> Asked:
+def typed_right(item: Any, path: str, token: str = UNLABELLED) -> Asked:
     if not isinstance(item, dict):
         raise Refusal(Problem.INVALID_RIGHT, f"{path} must be an object")
     if not isinstance(item.get("type"), str):
         raise Refusal(Problem.INVALID_RIGHT, f"{path}.type is required, as a string")
-    return Asked(item, path)
+    return Asked(item, path, token)
 
 
 def _named(name: str, item: Any, path: str) -> Asked:

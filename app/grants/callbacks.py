@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 from txauth.hosts import is_loopback
 
@@ -17,25 +17,31 @@ _FORBIDDEN_SCHEMES = frozenset(
 _URI = re.compile(r"[A-Za-z0-9\-._~:/?#\[\]@!$&'()*+,;=%]+")
 
 
-def check_callback(url: str) -> None:
-    """Raise ValueError, with the cause, unless `url` is fit to be a callback."""
-    if len(url) > MAX_LENGTH:
-        raise ValueError(f"is longer than {MAX_LENGTH} characters")
+def split_url(url: str) -> SplitResult:
+    """Raises ValueError, with the cause, for a URL that two readers could take differently."""
     if not _URI.fullmatch(url):
         raise ValueError("must be a URL, with spaces and special characters percent-encoded")
-    if "#" in url:
-        raise ValueError("must not have a fragment")
     try:
         parts = urlsplit(url)
         _ = parts.port
     except ValueError:
         raise ValueError("has a malformed host or port") from None
+    if "@" in parts.netloc:
+        raise ValueError("must not hold a user name or password")
+    if "#" in url:
+        raise ValueError("must not have a fragment")
+    return parts
+
+
+def check_callback(url: str) -> None:
+    """Raise ValueError, with the cause, unless `url` is fit to be a callback."""
+    if len(url) > MAX_LENGTH:
+        raise ValueError(f"is longer than {MAX_LENGTH} characters")
+    parts = split_url(url)
     if not parts.scheme:
         raise ValueError("must be an absolute URL")
     if parts.scheme in _FORBIDDEN_SCHEMES:
         raise ValueError(f"must not use the scheme {parts.scheme}:")
-    if "@" in parts.netloc:
-        raise ValueError("must not hold a user name or password")
     if parts.scheme in ("http", "https") and (not parts.hostname or "%" in parts.netloc):
         raise ValueError("must name a host")
     if parts.scheme == "http" and not is_loopback(parts.hostname):

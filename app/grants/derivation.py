@@ -15,7 +15,7 @@ async def derive(engine: Engine, manner: Manner, request: GrantRequest, presente
     client, now = request.client, engine.clock()
     engine.check_request(manner, request)
     parent = await engine.policy.live_token(presented)
-    if parent is None or all(right.server != client.id for right in parent.rights):
+    if parent is None or not parent.rights_at(client.id):
         hint = "existing_access_token is no live token for this resource server"
         raise Refusal(Problem.DENIED_BY_POLICY, hint)
     if not all(engine.policy.derivable(client.id, right) for right in request.rights):

@@ -1,4 +1,4 @@
-"""The client's side of a grant: start it, continue it, change it, revoke it."""
+"""Starts a grant, and holds the steps that every later request shares: issue, end, revoke."""
 
 from collections.abc import Sequence
 from typing import NoReturn
@@ -12,8 +12,6 @@ from app.grants.clients import BoundKey, Client
 from app.grants.grant import (
     Active,
     Approval,
-    Decided,
-    Denial,
     Finished,
     Grant,
     Invitation,
@@ -22,8 +20,6 @@ from app.grants.grant import (
 )
 from app.grants.issuer import Issuer, TokenSigner
 from app.grants.messages import (
-    Claim,
-    Continuation,
     Granted,
     GrantRequest,
     Manner,
@@ -39,9 +35,6 @@ from app.grants.rights import servers_of
 from app.grants.stand_ins import StandIns
 from app.grants.storage import Allowance, Changes, GrantLink, Kept, Nonce, Store
 from handles import Kind, digest, mint, user_codes
-
-# Timers and networks are not exact, and a client that waits as told must never be too fast.
-POLL_SLACK = 1
 
 
 class Engine:
@@ -69,26 +62,6 @@ class Engine:
         self.check_request(manner, request)
         # Only a user code that is already in use can conflict.
         return await retrying(lambda _: self._start(manner, request))
-
-    async def find(self, manner: Manner, kind: Kind, presented: str) -> Claim:
-        """The grant that a handle continues, so that the dialect can check the caller's proof."""
-        handle = digest(kind, presented)
-        grant = None if kind is Kind.CALLBACK else await self.store.grant_by_handle(handle)
-        if grant is None and (manner.reuse_revokes or manner.secret_stands_alone):
-            link = await self.store.recall(handle, GrantLink, self.clock())
-            grant = await self.store.grant(link.grant_id) if link else None
-        if grant is None or grant.dialect != manner.name:
-            raise unknown_grant()
-        return Claim(grant, None if kind is Kind.CALLBACK else handle)
-
-    async def advance(self, manner: Manner, claim: Claim, step: Continuation) -> Outcome:
-        """Poll, collect a decision or refresh, whichever the grant is ready for."""
-
-        async def attempt(again: bool) -> Outcome:
-            grant = await self.current(manner, claim, again, step)
-            return await self._advance(manner, grant, step)
-
-        return await retrying(attempt)
 
     async def revoke(
         self, grant: Grant, by: str, *, nonces: Sequence[Nonce] = (), forget: bool = False
@@ -125,25 +98,6 @@ class Engine:
         self.issuer.check_span(manner, request.wishes, request.rights)
         self.issuer.check_size(request.rights)
         self.issuer.check_targets(request.narrowing.servers, request.rights)
-
-    async def current(
-        self, manner: Manner, claim: Claim, reread: bool, step: Continuation
-    ) -> Grant:
-        """The claimed grant as it is now, if the claim's handle still continues it."""
-        grant = await self.store.grant(claim.grant.id) if reread else claim.grant
-        if grant is None or (step.client and step.client.id != grant.client.id):
-            raise unknown_grant()
-        if claim.handle is None:
-            spent = not isinstance(grant.state, Decided)
-        else:
-            spent = claim.handle != grant.handle
-        if spent:
-            if manner.reuse_revokes and _may_be_stolen(claim, grant):
-                await self.revoke(grant, "reuse", nonces=step.nonces)
-            raise unknown_grant()
-        if self.clock() >= grant.ends_at:
-            raise _expired()
-        return grant
 
     async def settle(
         self, manner: Manner, grant: Grant, request: GrantRequest, changes: Changes
@@ -309,83 +263,3 @@ class Engine:
         await self.store.commit(changes)
         self.record("grant.requested", grant)
         return Waiting(grant, handle, wait, link, code)
-
-    async def _advance(self, manner: Manner, grant: Grant, step: Continuation) -> Outcome:
-        if self.clock() >= grant.deadline:
-            raise _expired()
-        changes = Changes(nonces=step.nonces)
-        client = step.client.after(grant.client) if step.client else grant.client
-        grant = replace(grant, client=client, notes=grant.notes | step.notes)
-        state = grant.state
-        if step.secrets:
-            expected = state.secret if isinstance(state, Decided) else None
-            if expected not in [digest(Kind.CALLBACK, secret) for secret in step.secrets]:
-                hint = "that is not the secret which the callback received, or it was used before"
-                await self.end(grant, changes, Refusal(Problem.WRONG_SECRET, hint))
-        elif isinstance(state, Pending | Decided):
-            await self._check_pace(manner, grant, changes)
-            # With a callback, only the secret that travelled through it releases the answer.
-            if isinstance(state, Pending) or grant.callback:
-                return await self._keep_waiting(manner, grant, changes)
-        approval = state.approval if isinstance(state, Decided) else grant.access
-        if approval is None:
-            await self.end(grant, changes, denial_of(grant))
-        narrowing = _with_first_servers(step.narrowing, grant.first_servers, approval)
-        return await self.grant_access(manner, grant, approval, narrowing, step.binding, changes)
-
-    async def _check_pace(self, manner: Manner, grant: Grant, changes: Changes) -> None:
-        early = (grant.next_poll_at or 0) - self.clock()
-        if early <= POLL_SLACK:
-            return
-        hint = f"polled too soon: wait {self.lifetimes.poll} seconds between polls"
-        refusal = Refusal(Problem.TOO_FAST, hint, retry_after=int(early) + 1)
-        if manner.haste_ends_grant:
-            await self.end(grant, changes, refusal)
-        await self.store.commit(changes)
-        raise refusal
-
-    async def _keep_waiting(self, manner: Manner, grant: Grant, changes: Changes) -> Waiting:
-        if not self.registry.still_knows(grant.client):
-            hint = "this client, or its key, is no longer registered"
-            await self.end(grant, changes, Refusal(Problem.DENIED_BY_POLICY, hint))
-        handle = None
-        if manner.polls_rotate:
-            handle = mint(manner.waiting_handle, self.issuer.method(manner, grant.client))
-        wait = self.lifetimes.poll
-        digest_now = handle.digest if handle else grant.handle
-        grant = changes.save(replace(grant, handle=digest_now, next_poll_at=self.clock() + wait))
-        await self.store.commit(changes)
-        return Waiting(grant, handle, wait)
-
-
-def _may_be_stolen(claim: Claim, grant: Grant) -> bool:
-    """RFC 9700, 4.14.2: either use may be a thief's, unless a credential came with it."""
-    if claim.handle is None:
-        return True
-    # Two polls that cross are ordinary.
-    return not (grant.client.authenticated or isinstance(claim.grant.state, Pending | Decided))
-
-
-def _with_first_servers(now: Narrowing, named: Sequence[str], approval: Approval) -> Narrowing:
-    """The request's own narrowing holds for what the person left of it, unless a new one came."""
-    if not named or now.servers or now.rights:
-        return now
-    approved = servers_of(approval.rights)
-    return Narrowing([server for server in named if server in approved] or named)
-
-
-def _expired() -> Refusal:
-    return Refusal(Problem.EXPIRED, "the request has expired: start a new one")
-
-
-def unknown_grant() -> Refusal:
-    return Refusal(
-        Problem.UNKNOWN_GRANT, "the grant is unknown or has ended, or this was used before"
-    )
-
-
-def denial_of(grant: Grant) -> Refusal:
-    """What the client is told of a grant that a person did not approve."""
-    if isinstance(grant.state, Decided) and grant.state.denial is Denial.WRONG_PERSON:
-        return Refusal(Problem.UNKNOWN_USER, "someone other than the named user signed in")
-    return Refusal(Problem.DENIED_BY_USER, "the person denied the request")

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from app.errors import Problem, Refusal
 from app.grants.catalog import Catalog
-from app.grants.engine import Engine, denial_of
+from app.grants.continuation import claimed_grant, denial_of
+from app.grants.engine import Engine
 from app.grants.grant import Approval, Decided, Grant, Invitation, Pending
 from app.grants.messages import (
     EVERYTHING,
@@ -44,7 +45,9 @@ async def modify(engine: Engine, manner: Manner, claim: Claim, change: Modificat
     """Less is granted at once. More needs what a new request would, from the same person."""
 
     async def attempt(again: bool) -> Outcome:
-        grant = await engine.current(manner, claim, again, Continuation(nonces=change.nonces))
+        grant = await claimed_grant(
+            engine, manner, claim, again, Continuation(nonces=change.nonces)
+        )
         changes = Changes(nonces=change.nonces)
         if isinstance(grant.state, Decided) and grant.state.denial:
             await engine.end(grant, changes, denial_of(grant))

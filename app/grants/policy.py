@@ -23,6 +23,9 @@ class LiveToken(Struct, frozen=True):
     # The token's rights that policy allows today.
     rights: list[Right]
 
+    def rights_at(self, server: str) -> list[Right]:
+        return [right for right in self.rights if right.server == server]
+
 
 class Policy:
     def __init__(self, registry: Registry, store: Store, clock: Clock) -> None:
@@ -57,7 +60,7 @@ class Policy:
         rights = list(filter(self._registry.catalog.still_offers, rights))
         if grant.parent is not None:
             parent = await self._live(grant.parent)
-            if parent is None or all(held.server != grant.client.id for held in parent.rights):
+            if parent is None or not parent.rights_at(grant.client.id):
                 return []
             return [right for right in rights if self.derivable(grant.client.id, right)]
         if subject is None:

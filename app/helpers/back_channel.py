@@ -1,4 +1,4 @@
-"""What a helper calls, and where a client learns how to reach what was picked."""
+"""What a helper calls."""
 
 from typing import Any
 
@@ -10,12 +10,12 @@ from app.errors import Problem, Refusal
 from app.grants.decisions import Blocked
 from app.grants.picking import Picked, Picking, tasks_at
 from app.people import People
-from app.resource_servers.bearer import presented_token
 from app.resource_servers.claims import RESERVED_CLAIMS
 from app.resource_servers.errors import refused
 from app.services import Services
-from app.web.bodies import parse_form, parse_object, read_body, validate
+from app.web.bodies import parse_object, read_body, validate
 from app.web.credentials import authorization, basic_credentials, same_secret
+from app.web.forms import parse_form
 from app.web.replies import json_reply
 from schemas.resource_helper import ChoiceRequest
 
@@ -65,15 +65,6 @@ class BackChannel:
         except Refusal as refusal:
             return refused(refusal)
         return Response(status_code=204, headers={"Cache-Control": "no-store"})
-
-    async def scope_info(self, request: Request) -> Response:
-        """Scope Info, section 3."""
-        try:
-            live = await presented_token(self._services, request)
-        except Refusal as refusal:
-            return refused(refusal, "invalid_token", 'Bearer error="invalid_token"')
-        protocols = next((right.choice.protocols for right in live.rights if right.choice), None)
-        return json_reply({"type": "grant", "protocols": protocols or {}})
 
     def _authenticate(self, request: Request) -> set[str]:
         """The servers that the caller is the helper of. One Bearer secret may serve several."""

@@ -12,7 +12,7 @@ from app.grants.picking import Picking, candidates, task_names, tasks_at
 from app.helpers.protocols import HelperFailed, HelperProtocols
 from app.interaction import Browser
 from app.services import Services
-from app.web.bodies import Form, parse_form
+from app.web.forms import Form, parse_form
 
 log = logging.getLogger(__name__)
 
@@ -128,4 +128,4 @@ class FrontChannel:
         return helper
 
     def _to_interaction(self, link: str) -> Response:
-        return self._browser.redirect(self._services.site.url(f"/interact/{link}"))
+        return self._browser.redirect(self._services.site.interaction_url(link))

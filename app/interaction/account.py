@@ -17,7 +17,7 @@ from app.interaction.sessions import Session
 from app.interaction.sign_in import SignIn, is_sign_in
 from app.interaction.wording import Description, Wording
 from app.services import Services
-from app.web.bodies import Form
+from app.web.forms import Form
 
 PATH = "/account"
 
@@ -80,7 +80,7 @@ class Account:
         if grant_id := form.get("review"):
             interaction = await services.decisions.waiting_for(session.visitor, grant_id)
             link = await services.decisions.new_link(interaction)
-            return self._browser.redirect(services.site.url(f"/interact/{link.value}"))
+            return self._browser.redirect(services.site.interaction_url(link.value))
         if grant_id := form.get("revoke"):
             grant = await services.store.grant(grant_id)
             if grant and grant.subject == subject:

@@ -16,7 +16,7 @@ from app.grants.grant import Denial, Visitor
 from app.interaction import assets
 from app.interaction.sessions import Sessions
 from app.services import Services
-from app.web.bodies import Form, read_form
+from app.web.forms import Form, read_form
 from handles import Kind, mint
 
 log = logging.getLogger(__name__)

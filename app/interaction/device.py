@@ -35,7 +35,7 @@ class Device:
             return browser.page(request, "device.html", 400, code=_tidy(typed), problem=problem)
         await services.store.commit(Changes(refunds=[guess]))
         link = await services.decisions.new_link(interaction)
-        return browser.redirect(services.site.url(f"/interact/{link.value}"))
+        return browser.redirect(services.site.interaction_url(link.value))
 
 
 def _tidy(typed: str) -> str:

@@ -15,7 +15,7 @@ from app.interaction.sessions import Session
 from app.interaction.sign_in import SignIn, is_sign_in
 from app.interaction.wording import Wording
 from app.services import Services
-from app.web.bodies import Form
+from app.web.forms import Form
 
 HelperStep = Callable[[Request, Interaction, Visitor, str], Awaitable[Response]]
 

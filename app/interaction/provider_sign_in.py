@@ -13,8 +13,8 @@ from app.people import People
 from app.people.id_tokens import BadIdToken, read_id_token
 from app.people.providers import Provider
 from app.services import Services
-from app.web.bodies import parse_form
 from app.web.code_flow import CodeFlow
+from app.web.forms import parse_form
 from app.web.outbound import OutboundError
 from handles import Kind, digest, mint
 from schemas.openid import IdToken, Profile

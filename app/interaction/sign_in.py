@@ -12,7 +12,7 @@ from app.interaction.provider_sign_in import ProviderSignIn
 from app.people import People
 from app.people.accounts import login_of
 from app.services import Services
-from app.web.bodies import Form
+from app.web.forms import Form
 
 # Many people can share an address, so it may guess at this many names' worth of passwords.
 NAMES_PER_NETWORK = 5

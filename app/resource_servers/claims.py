@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from app.grants.clients import BoundKey, Client
+from app.grants.policy import LiveToken
 from app.grants.registry import Registry
 from app.grants.rights import Right
 from app.grants.tokens import Token
@@ -44,9 +45,13 @@ def token_claims(
     return claims
 
 
-def scope_info(rights: Sequence[Right]) -> dict[str, Any] | None:
-    """What the server's helper asked us to tell the server, and never the client."""
-    return next((r.choice.introspect for r in rights if r.choice), None)
+def introspection_claims(
+    registry: Registry, live: LiveToken, rights: Sequence[Right]
+) -> dict[str, Any]:
+    """The claims, and what the server's helper asked us to tell it and never the client."""
+    claims = {"active": True} | token_claims(registry, live.token, live.grant.client, rights)
+    info = next((right.choice.introspect for right in rights if right.choice), None)
+    return claims if info is None else claims | {"scope_info": info}
 
 
 def key_member(key: BoundKey) -> dict[str, Any]:

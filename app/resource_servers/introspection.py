@@ -4,11 +4,11 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from app.errors import Problem, Refusal
-from app.resource_servers.claims import scope_info, token_claims
+from app.resource_servers.claims import introspection_claims
 from app.resource_servers.errors import refused
 from app.services import Services
-from app.web.bodies import read_form
 from app.web.credentials import basic_credentials, same_secret
+from app.web.forms import read_form
 from app.web.replies import json_reply
 
 
@@ -19,15 +19,10 @@ async def introspect(services: Services, request: Request) -> Response:
         live = await services.engine.policy.live_token(presented)
     except Refusal as refusal:
         return refused(refusal)
-    rights = [right for right in live.rights if right.server == server] if live else []
+    rights = live.rights_at(server) if live else []
     if live is None or not rights:
         return json_reply({"active": False})
-    reply = {"active": True} | token_claims(
-        services.registry, live.token, live.grant.client, rights
-    )
-    if (info := scope_info(rights)) is not None:
-        reply["scope_info"] = info
-    return json_reply(reply)
+    return json_reply(introspection_claims(services.registry, live, rights))
 
 
 def _authenticate(services: Services, request: Request) -> str:

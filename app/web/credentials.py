@@ -7,7 +7,7 @@ import hmac
 from pydantic import SecretStr
 from starlette.requests import Request
 
-from app.web.bodies import unescaped
+from app.web.forms import unescaped
 
 
 def authorization(request: Request) -> tuple[str, str] | None:

@@ -27,6 +27,9 @@ class Site:
     def url(self, path: str) -> str:
         return self._base + path
 
+    def interaction_url(self, link: str) -> str:
+        return self.url(f"/interact/{link}")
+
     def request_url(self, request: Request) -> str:
         """The URL as the client wrote it. `Front` has taken the prefix off the raw path."""
         target: bytes = request.scope["raw_path"]

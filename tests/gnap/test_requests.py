@@ -5,7 +5,7 @@ import httpx
 import pytest
 
 from tests.gnap.client import DEVICE, FINISH, REDIRECT, GnapClient, b64, code
-from tests.harness.certificates import SelfSigned
+from tests.harness.certificates import Identity
 from tests.harness.draft import DraftClient, presented
 from tests.harness.server import new_key, public_jwk
 
@@ -120,12 +120,12 @@ def test_only_a_repeated_nonce_is_a_replay(backup):
 
 
 def test_mutual_tls_proves_a_certificate_but_cannot_rotate_it(serve, tmp_path):
-    ours, own, other = (SelfSigned(tmp_path, name) for name in ("server", "backup", "portal"))
-    clients = {"backup": {"key": str(own.file)}, "portal": {"key": str(other.file)}}
-    server = serve(tls=ours.tls_table, clients=clients)
+    ours, own, other = (Identity(tmp_path, name) for name in ("server", "backup", "portal"))
+    clients = {"backup": {"key": own.cert_file}, "portal": {"key": other.cert_file}}
+    server = serve(tls=ours.as_tls(), clients=clients)
 
     def post(certificate, url, message, **options):
-        with httpx.Client(verify=ours.trusting_context(certificate)) as http:
+        with httpx.Client(verify=ours.trusted_by(certificate)) as http:
             return http.post(url, json=message, **options).json()
 
     url = f"{server.url}/transaction"

@@ -149,3 +149,9 @@ def test_a_refresh_may_repeat_a_scope_that_held_a_task(serve):
         page = helper.pick(server, person, person.open(portal.url(scope="files")))
         tokens = ok(portal.exchange(person.approve(page).query["code"]))
         assert ok(portal.refresh(tokens, scope="files"))["scope"] == tokens["scope"]
+
+
+def test_offline_access_is_accepted_and_is_no_right(portal, backup):
+    tokens = portal.tokens(scope="read-photos offline_access")
+    assert ok(portal.refresh(tokens, scope="read-photos offline_access"))["scope"] == "read-photos"
+    assert error_of(backup.credentials(scope="offline_access")) == "invalid_scope"

@@ -3,7 +3,7 @@
 import httpx
 import pytest
 
-from tests.harness.certificates import SelfSigned
+from tests.harness.certificates import Identity
 from tests.harness.server import CALLBACK, new_key, public_jwk, secret_of
 from tests.oauth.client import JWT_ASSERTION, OAuthClient, dpop, error_of, ok
 
@@ -99,15 +99,15 @@ def test_a_client_with_bound_tokens_gets_no_bearer_token(server, backup):
 
 
 def test_mutual_tls_authenticates_the_client_and_binds_its_token(serve, tmp_path):
-    ours, robot, other = (SelfSigned(tmp_path, name) for name in ("server", "robot", "other"))
+    ours, robot, other = (Identity(tmp_path, name) for name in ("server", "robot", "other"))
     clients = {
-        "robot": {"key": str(robot.file), "preapproved": ["read-photos"]},
-        "other": {"key": str(other.file)},
+        "robot": {"key": robot.cert_file, "preapproved": ["read-photos"]},
+        "other": {"key": other.cert_file},
     }
-    server = serve(tls=ours.tls_table, clients=clients)
+    server = serve(tls=ours.as_tls(), clients=clients)
 
     def ask(certificate):
-        with httpx.Client(verify=ours.trusting_context(certificate)) as http:
+        with httpx.Client(verify=ours.trusted_by(certificate)) as http:
             form = {"grant_type": "client_credentials", "client_id": "robot"}
             return http.post(f"{server.url}/token", data=form)
 

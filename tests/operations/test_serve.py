@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from app.serving import listen
-from tests.web.certificates import Identity
+from tests.harness.certificates import Identity
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from starlette.routing import Route
 from app.config import from_mapping
 from app.serving import BackgroundServer, listen
 from app.web.outbound import Outbound
-from tests.harness.certificates import SelfSigned
+from tests.harness.certificates import Identity
 from tests.harness.draft import DEVICE, DraftClient, error_of
 from tests.harness.server import new_key, public_jwk
 
@@ -20,15 +20,15 @@ REFUSED = (401, "invalid_client")
 
 
 def test_mutual_tls_is_proved_in_a_real_handshake(serve, tmp_path):
-    ours, backup, portal = (SelfSigned(tmp_path, name) for name in ("server", "backup", "portal"))
+    ours, backup, portal = (Identity(tmp_path, name) for name in ("server", "backup", "portal"))
     clients = {
-        "backup": {"key": str(backup.file), "bound_tokens": True},
-        "portal": {"key": str(portal.file)},
+        "backup": {"key": backup.cert_file, "bound_tokens": True},
+        "portal": {"key": portal.cert_file},
     }
-    server = serve(tls=ours.tls_table, clients=clients)
+    server = serve(tls=ours.as_tls(), clients=clients)
 
     def post(certificate, message):
-        with httpx.Client(verify=ours.trusting_context(certificate)) as http:
+        with httpx.Client(verify=ours.trusted_by(certificate)) as http:
             return http.post(f"{server.url}/transaction", json=message)
 
     forms = [backup.pem, b64encode(backup.der).decode(), backup.thumbprint]
@@ -47,7 +47,7 @@ def test_mutual_tls_is_proved_in_a_real_handshake(serve, tmp_path):
 
 @pytest.mark.parametrize(("trusted", "status"), [("127.0.0.1", 200), ("127.0.0.2", 401)])
 def test_a_certificate_header_counts_only_from_a_trusted_proxy(serve, tmp_path, trusted, status):
-    certificate = SelfSigned(tmp_path, "stranger")
+    certificate = Identity(tmp_path, "stranger")
     server = serve(proxy={"trusted": [trusted], "client_cert_header": "Client-Cert"})
     message = {"resources": ["read-photos"], "key": {"cert": certificate.pem}, "interact": DEVICE}
     for header in (f":{b64encode(certificate.der).decode()}:", quote(certificate.pem)):
@@ -58,13 +58,13 @@ def test_a_certificate_header_counts_only_from_a_trusted_proxy(serve, tmp_path, 
 @pytest.fixture
 def did_web(tmp_path, monkeypatch):
     """A DID, and its document as our own loopback server has it."""
-    certificate, document = SelfSigned(tmp_path, "did"), {}
-    context = certificate.trusting_context()
+    certificate, document = Identity(tmp_path, "did"), {}
+    context = certificate.trusted_by()
     monkeypatch.setattr("app.services.Outbound", lambda allow: Outbound(allow, ssl_context=context))
     app = Starlette(routes=[Route("/.well-known/did.json", lambda _: JSONResponse(document))])
     with listen("127.0.0.1", 0) as sock:
         port = sock.getsockname()[1]
-        table = {"public_url": f"https://localhost:{port}", "tls": certificate.tls_table}
+        table = {"public_url": f"https://localhost:{port}", "tls": certificate.as_tls()}
         with BackgroundServer(app, sock, from_mapping(table, tmp_path)):
             yield f"did:web:localhost%3A{port}", document
 

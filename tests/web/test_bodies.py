@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from pydantic import BaseModel, Field
 
 from app.errors import Problem, Refusal
-from app.web.bodies import parse_form, parse_json, parse_object, validate
+from app.web.bodies import parse_json, parse_object, validate
+from app.web.forms import parse_form
 from app.web.replies import json_reply, with_query
 
 

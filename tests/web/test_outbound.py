@@ -12,7 +12,7 @@ from app.serving import BackgroundServer, listen
 from app.web import outbound
 from app.web.addresses import is_public
 from app.web.outbound import Backchannel, Outbound, OutboundError
-from tests.web.certificates import Identity
+from tests.harness.certificates import Identity
 from tests.web.sites import configured
 
 PUBLIC = "93.184.216.34"

@@ -4,7 +4,7 @@ from urllib.parse import quote
 import httpx
 import pytest
 
-from tests.web.certificates import Identity
+from tests.harness.certificates import Identity
 from tests.web.sites import exchange, serving
 
 BEHIND_PROXY = {"trusted": ["127.0.0.1", "10.0.0.0/8"], "client_cert_header": "Client-Cert"}

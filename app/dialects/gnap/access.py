@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from app.dialects.gnap.errors import GnapError
+from app.dialects.rich_access import typed_right
 from app.errors import Problem, Refusal
 from app.grants.rights import UNLABELLED, Asked, Detail, Right
 from app.grants.tokens import TokenWish
@@ -30,10 +31,10 @@ def read_tokens(
 
 
 def read_access(items: Sequence[str | Detail], path: str, label: str = UNLABELLED) -> list[Asked]:
-    for index, item in enumerate(items):
-        if isinstance(item, dict) and not isinstance(item.get("type"), str):
-            raise Refusal(Problem.INVALID_RIGHT, f"{path}[{index}].type is required, as a string")
-    return [Asked(item, f"{path}[{index}]", label) for index, item in enumerate(items)]
+    return [
+        (Asked if isinstance(item, str) else typed_right)(item, f"{path}[{index}]", label)
+        for index, item in enumerate(items)
+    ]
 
 
 def access_member(rights: Iterable[Right]) -> list[str | Detail]:

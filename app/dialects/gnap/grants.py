@@ -14,6 +14,7 @@ from app.dialects.gnap.manner import MANNER
 from app.dialects.gnap.subjects import Subjects
 from app.dialects.proving import prove
 from app.errors import Problem, Refusal
+from app.grants.continuation import advance, find_claim
 from app.grants.derivation import derive
 from app.grants.grant import Active, StandInsOwed
 from app.grants.messages import Claim, Continuation, GrantRequest, Outcome, Waiting
@@ -65,7 +66,7 @@ class Grants:
 
     async def resume(self, request: Request) -> dict[str, Any] | None:
         signed, token = await self._services.site.signed(request), presented_token(request)
-        claim = await self._engine.find(MANNER, Kind.CONTINUATION, token)
+        claim = await find_claim(self._engine, MANNER, Kind.CONTINUATION, token)
         nonces = prove(self._services, signed, claim.grant.client.keys[0], token=token)
         if request.method == "DELETE":
             await self._engine.revoke(claim.grant, "client", nonces=nonces)
@@ -86,7 +87,7 @@ class Grants:
             reported_as("too_fast", Problem.TOO_FAST, members=same_token),
             reported_as(wrong_reference, Problem.WRONG_SECRET),
         ):
-            return await self._reply(await self._engine.advance(MANNER, claim, step))
+            return await self._reply(await advance(self._engine, MANNER, claim, step))
 
     async def _modify(
         self, claim: Claim, body: dict[str, Any], nonces: list[Nonce], network: str

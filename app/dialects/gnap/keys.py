@@ -2,14 +2,14 @@
 
 from app.dialects.gnap.content import is_jose
 from app.dialects.gnap.manner import MANNER
-from app.dialects.proving import prove
+from app.dialects.proving import connection_key, labelled_key, prove
 from app.errors import Problem, Refusal
 from app.grants.clients import BoundKey, Client, Standing
 from app.grants.storage import Nonce
 from app.services import Services
 from handles import Kind
 from schemas.gnap import KeySection, Party, ProofSection
-from txauth.keys import Certificate, InvalidKey, PublicKey
+from txauth.keys import Certificate, InvalidKey
 from txauth.proofs import HttpRequest
 
 PROOFS = ("httpsig", "mtls", "jwsd", "jws")
@@ -55,15 +55,13 @@ def key_by_value(section: KeySection, signed: HttpRequest, path: str) -> BoundKe
     try:
         certificate = None if section.cert is None else Certificate.parse(section.cert)
         public = certificate.public_key if certificate else None
-        if section.jwk is not None:
-            public = PublicKey.from_jwk(section.jwk)
-            if not (public.kid and public.alg):
-                raise Refusal(Problem.MALFORMED, f"{path}.jwk needs kid and alg")
     except InvalidKey as error:
         raise Refusal(Problem.MALFORMED, f"{path}: {error}") from None
+    if section.jwk is not None:
+        public = labelled_key(section.jwk, f"{path}.jwk")
     if proof.method == "mtls":
         thumbprint = certificate.thumbprint if certificate else section.cert_thumbprint
-        return _transport_key(signed, public, thumbprint, path)
+        return connection_key(signed.certificate, path, certificate=thumbprint, public=public)
     if public is None:
         raise Refusal(Problem.MALFORMED, f"{path}: cert#S256 goes only with the proof mtls")
     fixed = (proof.alg, proof.digest) if proof.method == "httpsig" else (None, None)
@@ -89,7 +87,8 @@ def _key(
     public, certificate = owner.key.public_key, owner.key.certificate
     method = _method_used(signed)
     if method == "mtls":
-        return _transport_key(signed, public, certificate.thumbprint if certificate else None, path)
+        thumbprint = certificate.thumbprint if certificate else None
+        return connection_key(signed.certificate, path, certificate=thumbprint, public=public)
     return BoundKey(public.thumbprint, method, public.jwk)
 
 
@@ -100,20 +99,3 @@ def _method_used(signed: HttpRequest) -> str:
     if signed.header("detached-jws"):
         return "jwsd"
     return "mtls" if signed.certificate and not signed.header("signature") else "httpsig"
-
-
-def _transport_key(
-    signed: HttpRequest, public: PublicKey | None, thumbprint: str | None, path: str
-) -> BoundKey:
-    """The connection's certificate, if it is the one named by its key, its thumbprint or both."""
-    presented = signed.certificate
-    hint = f"{path}: the request was not made over mutual TLS with that key"
-    if presented is None or thumbprint not in (None, presented.thumbprint):
-        raise Refusal(Problem.UNAUTHENTICATED, hint)
-    try:
-        held = presented.public_key.thumbprint
-    except InvalidKey as error:
-        raise Refusal(Problem.UNAUTHENTICATED, f"{path}: {error}") from None
-    if public is not None and public.thumbprint != held:
-        raise Refusal(Problem.UNAUTHENTICATED, hint)
-    return BoundKey(held, "mtls", certificate=presented.thumbprint)

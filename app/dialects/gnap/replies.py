@@ -19,7 +19,7 @@ def waiting_reply(services: Services, waiting: Waiting) -> dict[str, Any]:
     grant, url = waiting.grant, services.site.url
     interact: dict[str, Any] = {}
     if waiting.link:
-        interact["redirect"] = url(f"/interact/{waiting.link.value}")
+        interact["redirect"] = services.site.interaction_url(waiting.link.value)
     if waiting.user_code and "user_code" in grant.notes["start"]:
         interact["user_code"] = waiting.user_code
     if waiting.user_code and "user_code_uri" in grant.notes["start"]:

@@ -12,7 +12,7 @@ from app.dialects.gnap.manner import GRANT_PATH, INTROSPECTION_PATH
 from app.errors import Problem, Refusal
 from app.grants.rights import Detail, Right, matching, named
 from app.grants.storage import Changes
-from app.resource_servers.claims import scope_info, token_claims
+from app.resource_servers.claims import introspection_claims
 from app.services import Services
 from app.web.bodies import validate
 from schemas.gnap import IntrospectionMessage, RegistrationMessage
@@ -33,22 +33,19 @@ class ResourceServers:
         server, nonces = proven_server(services, message.resource_server, signed, "resource_server")
         await services.store.commit(Changes(nonces=nonces))
         live = await self._engine.policy.live_token(message.access_token)
-        rights = [right for right in live.rights if right.server == server.id] if live else []
+        rights = live.rights_at(server.id) if live else []
         if live is None or not rights or not await self._allow(rights, message.access):
             return {"active": False}
         key, client = live.token.key, live.grant.client
         if message.proof is not None and (key is None or key.proof != message.proof):
             return {"active": False}
-        reply = token_claims(services.registry, live.token, client, rights) | {
-            "active": True,
+        reply = introspection_claims(services.registry, live, rights) | {
             "iss": services.site.url(GRANT_PATH),
             "access": access_member(rights),
             "instance_id": client.id,
         }
         if key is None:
             reply["flags"] = ["bearer"]
-        if (info := scope_info(rights)) is not None:
-            reply["scope_info"] = info
         return reply
 
     async def register(self, request: Request) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from app.dialects.gnap.content import message_of, presented_token
 from app.dialects.gnap.errors import GnapError, reported_as
 from app.dialects.gnap.keys import key_by_value
 from app.dialects.gnap.manner import MANNER
-from app.dialects.proving import prove
+from app.dialects.proving import nonces_of, prove
 from app.errors import Problem, Refusal
 from app.grants.clients import BoundKey
 from app.grants.management import Managed, Management, revoked_token
@@ -76,7 +76,7 @@ class Tokens:
         if (new.proof, new.algorithm, new.digest) != (old.proof, old.algorithm, old.digest):
             raise GnapError("invalid_rotation", "key.proof must stay as it is")
         try:
-            proofs = verify_rotation(
+            by_old, by_new = verify_rotation(
                 old.proof,
                 signed,
                 PublicKey.from_jwk(old.jwk),
@@ -88,8 +88,4 @@ class Tokens:
             )
         except ProofError as error:
             raise GnapError("invalid_rotation", str(error)) from None
-        return new, [
-            Nonce.of(key.thumbprint, proof.nonce, proof.expires_at)
-            for key, proof in zip((old, new), proofs, strict=True)
-            if proof.nonce is not None
-        ]
+        return new, nonces_of(old.thumbprint, by_old) + nonces_of(new.thumbprint, by_new)

@@ -12,9 +12,12 @@ from app.grants.messages import Narrowing
 from app.grants.rights import UNLABELLED, Asked, Right
 from app.grants.stand_ins import check_count
 from app.services import Services
-from app.web.bodies import Form, parse_json
+from app.web.bodies import parse_json
+from app.web.forms import Form
 
 DETAILS = "authorization_details"
+# OpenID clients ask for a refresh token by this scope, and get one with or without it.
+_OFFLINE = "offline_access"
 _ABOUT_RIGHTS = (Problem.UNKNOWN_TYPE, Problem.INVALID_RIGHT, Problem.BEYOND_GRANT)
 
 
@@ -23,12 +26,14 @@ class Access:
         self._services = services
         self._catalog = services.registry.catalog
         names = dict.fromkeys((form.get("scope") or "").split())
-        self.scopes = [Asked(name, f"scope[{index}]") for index, name in enumerate(names)]
+        self.scopes = [
+            Asked(name, f"scope[{index}]") for index, name in enumerate(names) if name != _OFFLINE
+        ]
         self.details: list[Asked] = []
         self.as_object = False
         text = form.get(DETAILS)
         # An empty list of details is not silence: it asks for nothing.
-        self.silent = text is None and not self.scopes
+        self.silent = text is None and not names
         if text is not None:
             try:
                 value = parse_json(text, name=DETAILS)

@@ -10,13 +10,13 @@ from starlette.responses import Response
 from app.dialects.oauth.client_jwts import CLOCK_SKEW, ClientJwt
 from app.dialects.oauth.clients import Clients, Registration
 from app.dialects.oauth.errors import OAuthError
+from app.dialects.proving import connection_key, nonces_of
 from app.errors import Problem, Refusal
 from app.grants.clients import BoundKey, Client
 from app.grants.storage import Changes, Nonce
 from app.services import Services
-from app.web.bodies import Form, read_form
 from app.web.credentials import basic_credentials
-from txauth.keys import InvalidKey
+from app.web.forms import Form, read_form
 from txauth.proofs import ProofError, verify_dpop
 
 JWT_ASSERTION = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
@@ -144,18 +144,11 @@ class Authentication:
         except ProofError as error:
             raise OAuthError("invalid_dpop_proof", str(error)) from None
         caller.binding = BoundKey(key.thumbprint, "dpop", key.jwk)
-        if proof.nonce is not None:
-            caller.nonces.append(Nonce.of(key.thumbprint, proof.nonce, proof.expires_at))
+        caller.nonces += nonces_of(key.thumbprint, proof)
 
     def _certificate_key(self, request: Request) -> BoundKey | None:
         certificate = self._services.site.certificate(request)
-        if certificate is None:
-            return None
-        try:
-            thumbprint = certificate.public_key.thumbprint
-        except InvalidKey as error:
-            raise _unauthenticated(f"the client certificate cannot be used: {error}") from None
-        return BoundKey(thumbprint, "mtls", certificate=certificate.thumbprint)
+        return connection_key(certificate, "the client certificate") if certificate else None
 
 
 def _unauthenticated(hint: str) -> Refusal:

@@ -24,7 +24,7 @@ from app.grants.messages import GrantRequest, NamedUser, Waiting
 from app.grants.storage import Changes, Conflict, Kept
 from app.interaction import Browser
 from app.services import Services
-from app.web.bodies import Form, parse_form, read_form
+from app.web.forms import Form, parse_form, read_form
 from app.web.replies import json_reply, with_query
 from handles import Kind, digest, mint
 
@@ -117,7 +117,7 @@ class Authorization:
     async def _begin(self, request: Request, asked: AuthorizationRequest) -> Response:
         if not asked.silent:
             link = await self._start(request, asked)
-            return self._browser.redirect(self._services.site.url(f"/interact/{link}"))
+            return self._browser.redirect(self._services.site.interaction_url(link))
         visitor = await self._browser.visitor(request)
         if visitor is None or visitor.signed_in_at < (asked.invitation.signed_in_after or 0):
             raise OAuthError("login_required", "the person has to sign in")

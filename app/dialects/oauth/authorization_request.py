@@ -18,7 +18,7 @@ from app.grants.rights import Right
 from app.people.assertions import hinted_subject
 from app.people.id_tokens import BadIdToken
 from app.services import Services
-from app.web.bodies import Form
+from app.web.forms import Form
 
 PROMPTS = ("none", "login", "consent", "select_account")
 MAX_ECHOED = 4096

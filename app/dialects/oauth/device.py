@@ -8,7 +8,7 @@ from app.dialects.oauth.manner import DEVICE_GRANT, MANNER, Notes
 from app.grants.grant import Invitation
 from app.grants.messages import GrantRequest, Waiting
 from app.services import Services
-from app.web.bodies import Form
+from app.web.forms import Form
 from app.web.replies import json_reply, with_query
 
 

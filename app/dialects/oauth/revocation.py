@@ -6,10 +6,11 @@ from app.dialects.oauth.authentication import Caller
 from app.dialects.oauth.errors import OAuthError
 from app.dialects.oauth.manner import MANNER
 from app.errors import Problem, Refusal
+from app.grants.continuation import find_claim
 from app.grants.grant import Grant
 from app.grants.storage import Changes
 from app.services import Services
-from app.web.bodies import Form
+from app.web.forms import Form
 from app.web.replies import json_reply
 from handles import Kind, digest
 
@@ -35,7 +36,7 @@ async def revoke(services: Services, caller: Caller, form: Form) -> Response:
 
 async def _refreshed_by(services: Services, presented: str) -> Grant | None:
     try:
-        return (await services.engine.find(MANNER, Kind.REFRESH_TOKEN, presented)).grant
+        return (await find_claim(services.engine, MANNER, Kind.REFRESH_TOKEN, presented)).grant
     except Refusal as refusal:
         if refusal.problem is Problem.UNKNOWN_GRANT:
             return None

@@ -16,11 +16,11 @@ from app.dialects.oauth.identity import id_token
 from app.dialects.oauth.manner import DEVICE_GRANT, GRANT_TYPES, MANNER, Notes
 from app.dialects.rich_access import details_as_asked
 from app.errors import Problem, Refusal
-from app.grants.engine import unknown_grant
+from app.grants.continuation import advance, find_claim, unknown_grant
 from app.grants.messages import Claim, Continuation, Granted, GrantRequest, Narrowing, Outcome
 from app.grants.rights import Right, servers_of
 from app.services import Services
-from app.web.bodies import Form
+from app.web.forms import Form
 from app.web.replies import json_reply
 from handles import Kind
 from txauth.encoding import to_base64url
@@ -116,7 +116,7 @@ class Tokens:
         return await self._advance(caller, claim, access.narrowing(by_scope=False))
 
     async def _claim(self, caller: Caller, kind: Kind, presented: str) -> Claim:
-        claim = await self._engine.find(MANNER, kind, presented)
+        claim = await find_claim(self._engine, MANNER, kind, presented)
         owner = claim.grant.client
         # A new key does not take over what rested on one that was removed.
         if owner.id != caller.client.id or not self._services.registry.still_knows(owner):
@@ -136,7 +136,7 @@ class Tokens:
             nonces=caller.nonces,
             notes={"refresh_key": key.thumbprint if key else None},
         )
-        return await self._engine.advance(MANNER, claim, step)
+        return await advance(self._engine, MANNER, claim, step)
 
     async def _reply(
         self, caller: Caller, granted: Granted, access: Access, refreshed: bool

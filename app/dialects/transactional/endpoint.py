@@ -11,6 +11,7 @@ from app.dialects.transactional.manner import MANNER
 from app.dialects.transactional.resources import read_rights
 from app.errors import Problem, Refusal
 from app.grants.clients import BoundKey, Client
+from app.grants.continuation import advance, find_claim
 from app.grants.grant import Callback, Invitation, StandInsOwed
 from app.grants.messages import Continuation, GrantRequest, NamedUser, Narrowing
 from app.grants.stand_ins import MAX_RIGHTS, check_count, holds, unknown_handle
@@ -95,7 +96,7 @@ class Transactional:
     async def _continue(
         self, message: ContinuationRequest, signed: HttpRequest, network: str
     ) -> dict[str, Any]:
-        claim = await self._engine.find(MANNER, Kind.CONTINUATION, message.handle)
+        claim = await find_claim(self._engine, MANNER, Kind.CONTINUATION, message.handle)
         nonces = await self._keys.prove(claim.grant.client, signed, network)
         secret, asked = message.interact_handle, read_rights(message)
         check_count(asked)
@@ -105,7 +106,7 @@ class Transactional:
             narrowing=Narrowing(self._targets(message), asked),
             nonces=nonces,
         )
-        return replies.render(self._services, await self._engine.advance(MANNER, claim, step))
+        return replies.render(self._services, await advance(self._engine, MANNER, claim, step))
 
     async def _client(self, section: ClientSection | str | None, keys: list[BoundKey]) -> Client:
         identify = self._registry.identify

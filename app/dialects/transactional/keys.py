@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from app.dialects.proving import prove
+from app.dialects.proving import connection_key, labelled_key, prove
 from app.dialects.transactional.dids import DidResolver
 from app.dialects.transactional.manner import MANNER
 from app.errors import Problem, Refusal
@@ -34,7 +34,9 @@ class Keys:
             return await self._by_handle(section, signed)
         keys = []
         if section.jwks:
-            keys.append(_signing_key(_public_key(section.jwks.keys[0]), signed))
+            keys.append(
+                _signing_key(labelled_key(section.jwks.keys[0], "key.jwks.keys[0]"), signed)
+            )
         if section.did is not None:
             keys.append(await self._did_key(section.did, signed, network))
         if section.cert is not None:
@@ -106,16 +108,6 @@ def _signing_key(public: PublicKey, signed: HttpRequest) -> BoundKey:
     return BoundKey(public.thumbprint, _method(signed), public.jwk)
 
 
-def _public_key(jwk: dict[str, Any]) -> PublicKey:
-    try:
-        public = PublicKey.from_jwk(jwk)
-    except InvalidKey as error:
-        raise Refusal(Problem.MALFORMED, f"key.jwks.keys[0]: {error}") from None
-    if not (public.kid and public.alg):
-        raise Refusal(Problem.MALFORMED, "key.jwks.keys[0] needs kid and alg")
-    return public
-
-
 def _thumbprint(cert: str) -> str:
     if _THUMBPRINT.fullmatch(cert):
         return cert
@@ -126,11 +118,4 @@ def _thumbprint(cert: str) -> str:
 
 
 def _certificate_key(thumbprint: str, signed: HttpRequest) -> BoundKey:
-    presented = signed.certificate
-    if presented is None or presented.thumbprint != thumbprint:
-        hint = "key.cert: the request was not made over mutual TLS with that certificate"
-        raise Refusal(Problem.UNAUTHENTICATED, hint)
-    try:
-        return BoundKey(presented.public_key.thumbprint, "mtls", certificate=thumbprint)
-    except InvalidKey as error:
-        raise Refusal(Problem.UNAUTHENTICATED, f"key.cert: {error}") from None
+    return connection_key(signed.certificate, "key.cert", certificate=thumbprint)

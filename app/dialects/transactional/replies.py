@@ -54,7 +54,7 @@ def render(services: Services, outcome: Outcome) -> dict[str, Any]:
 def _waiting(services: Services, waiting: Waiting) -> dict[str, Any]:
     reply: dict[str, Any] = {}
     if waiting.link:
-        reply["interaction_url"] = services.site.url(f"/interact/{waiting.link.value}")
+        reply["interaction_url"] = services.site.interaction_url(waiting.link.value)
     if waiting.user_code:
         reply |= {"user_code": waiting.user_code, "user_code_url": services.site.url("/device")}
     if waiting.wait is not None:

@@ -23,3 +23,29 @@ class Answer:
     link: str | None = None
     user_code: str | None = None
     wait: int | None = None
+
+
+class HandleDriver:
+    """For the draft and GNAP, whose steps differ only in their names and their replies."""
+
+    def __init__(self, server):
+        self.backup = self.client_class(server, "backup")
+        self.portal = self.client_class(server, "portal")
+
+    def software(self, rights):
+        return self.answer(self.backup, self.backup.request(rights))
+
+    def redirect(self, rights):
+        return self.answer(self.portal, self.portal.request(rights, interact=self.with_callback))
+
+    def device(self, rights):
+        return self.answer(self.portal, self.portal.request(rights, interact=self.by_code))
+
+    def poll(self, answer, **members):
+        client, reply = answer.state
+        return self.answer(client, client.resume(reply, **members))
+
+    def finish(self, answer, query):
+        return self.poll(answer, **{self.secret_name: query[self.secret_name]})
+
+    refresh = poll

@@ -1,0 +1,68 @@
+"""Forms and queries, parsed strictly."""
+
+from urllib.parse import unquote_plus
+
+from starlette.requests import Request
+
+from app.errors import Problem, Refusal
+from app.web.bodies import read_body
+from app.web.hints import quoted
+
+MAX_PARAMETERS = 1000
+
+
+class Form:
+    """The parameters of a form or a query. An empty one is absent (RFC 6749 section 3.1)."""
+
+    def __init__(self, values: dict[str, list[str]]) -> None:
+        self._values = values
+
+    def get(self, name: str) -> str | None:
+        values = self._values.get(name)
+        if not values:
+            return None
+        if len(values) > 1:
+            raise Refusal(Problem.MALFORMED, f"the parameter {quoted(name)} is repeated")
+        return values[0]
+
+    def require(self, name: str) -> str:
+        value = self.get(name)
+        if value is None:
+            raise Refusal(Problem.MALFORMED, f"the parameter {quoted(name)} is required")
+        return value
+
+    def all(self, name: str) -> list[str]:
+        return list(self._values.get(name, ()))
+
+
+def unescaped(text: str, errors: str = "strict") -> str:
+    """One name or value of a form."""
+    return unquote_plus(text, errors=errors) if "%" in text or "+" in text else text
+
+
+def parse_form(data: bytes | str) -> Form:
+    values: dict[str, list[str]] = {}
+    try:
+        text = (data.encode() if isinstance(data, str) else data).decode().removeprefix("\ufeff")
+        if text.count("&") >= MAX_PARAMETERS:
+            raise Refusal(Problem.MALFORMED, f"there are more than {MAX_PARAMETERS} parameters")
+        if "\0" in text or "%00" in text:
+            raise Refusal(Problem.MALFORMED, "a parameter has a NUL character")
+        for pair in text.split("&"):
+            name, _, value = pair.partition("=")
+            if value:
+                values.setdefault(unescaped(name), []).append(unescaped(value))
+    except UnicodeError:
+        raise Refusal(Problem.MALFORMED, "a parameter is not valid UTF-8") from None
+    return Form(values)
+
+
+async def read_form(request: Request) -> Form:
+    body = await read_body(request)
+    # Else these would read as a form that lacks its parameters, which hides the mistake.
+    if body.startswith((b"{", b"--")):
+        raise Refusal(
+            Problem.MALFORMED,
+            "the body must be application/x-www-form-urlencoded, not JSON or multipart",
+        )
+    return parse_form(body)
