@@ -1,13 +1,33 @@
 """The names that users are promised. Adding one is fine; changing or removing one is a break."""
 
+import importlib
+import inspect
 import re
+import typing
+from pathlib import Path
 
 import click
 from jsonschema import Draft202012Validator
+from pydantic import BaseModel
 
 import txauth
 from app.cli import main
+from app.config import Settings
 
+# None stands for the module's `__all__`.
+SDK = {
+    "txauth.client": None,
+    "txauth.client.base": ["ClientOptions"],
+    "txauth.client.records": ["Options"],
+    "txauth.guard": None,
+    "txauth.helper": ["Helper", "Pick"],
+    "txauth.keys": None,
+    "txauth.proofs": None,
+    "txauth.rights": ["covers", "location_covers", "normalize_location"],
+}
+# Users are handed these, and never build one.
+NOT_BUILT = {"txauth.client.AsyncGrant", "txauth.client.Grant", "txauth.guard.Access"}
+NOT_BUILT |= {"txauth.guard.NonceStore", "txauth.helper.Pick"}
 COMMANDS = [
     "check --config",
     "demo --check",
@@ -53,6 +73,45 @@ def test_the_sdks_names():
     names += " PrivateKey PublicKey Token access_of"
     assert sorted(txauth.__all__) == names.split()
     assert [getattr(txauth, name).__name__ for name in names.split()] == names.split()
+
+
+def test_nothing_that_the_sdk_or_the_configuration_promised_has_changed():
+    promised = Path(__file__).with_name("public_names.txt").read_text().splitlines()
+    assert sorted({*sdk_names(), *configuration_keys(Settings)}) == promised
+
+
+def sdk_names():
+    """Each function, class and member, with its arguments. `?` marks one that has a default."""
+    for module_name, names in SDK.items():
+        module = importlib.import_module(module_name)
+        for name in names or module.__all__:
+            yield from described(f"{module_name}.{name}", getattr(module, name))
+
+
+def described(name, thing):
+    if inspect.isclass(thing):
+        for base in (base for base in thing.__mro__ if base.__module__.startswith("txauth")):
+            for member in {*vars(base), *vars(base).get("__annotations__", ())}:
+                if not member.startswith("_") or (member == "__init__" and name not in NOT_BUILT):
+                    yield from described(f"{name}.{member}", getattr(thing, member, None))
+    if inspect.isfunction(thing) or inspect.ismethod(thing):
+        arguments = inspect.signature(thing).parameters.values()
+        shown = [
+            "*" * (a.kind is a.KEYWORD_ONLY) + a.name + "?" * (a.default is not a.empty)
+            for a in arguments
+            if a.name != "self"
+        ]
+        name += f"({', '.join(shown)})"
+    yield name
+
+
+def configuration_keys(kind, path="config"):
+    if inspect.isclass(kind) and issubclass(kind, BaseModel):
+        for name, field in kind.model_fields.items():
+            yield f"{path}.{field.alias or name}"
+            yield from configuration_keys(field.annotation, f"{path}.{field.alias or name}")
+    for inner in typing.get_args(kind):
+        yield from configuration_keys(inner, path)
 
 
 def test_the_commands_and_their_options():
