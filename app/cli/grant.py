@@ -32,7 +32,7 @@ def list_(settings: Settings, username: str | None, client: str | None, as_json:
         subject = None if username is None else (await people.named(username)).subject
         names = {person.subject: person.username for person in await people.all()}
         return [
-            _record(found, names.get(found.subject or ""))
+            _record(found, names.get(found.subject or ""), await _is_void(services, found))
             async for found in services.store.grants(now, subject)
             if client in (None, found.client.id) and now < found.ends_at
         ]
@@ -41,7 +41,7 @@ def list_(settings: Settings, username: str | None, client: str | None, as_json:
     if as_json:
         click.echo(json.dumps(records, indent=2))
     else:
-        print_table(records, ("id", "client", "user", "state", "servers", "expires"))
+        print_table(records, ("id", "client", "user", "state", "servers", "expires", "void"))
 
 
 @grant.command()
@@ -73,6 +73,12 @@ def revoke(settings: Settings, grant_id: str | None, client: str | None, as_json
         click.echo(f"Revoked {grant_id}." if grant_id else f"Grants revoked: {len(revoked)}.")
 
 
+async def _is_void(services: Services, grant: Grant) -> bool:
+    """Its person, client or preapproval is gone, so that its tokens count for nothing."""
+    held, policy = grant.access, services.engine.policy
+    return held is not None and not await policy.standing_rights(grant, held.subject, held.rights)
+
+
 def _rights_of(grant: Grant) -> tuple[Right, ...]:
     held = grant.access.rights if grant.access else ()
     if isinstance(grant.state, Pending):
@@ -82,7 +88,7 @@ def _rights_of(grant: Grant) -> tuple[Right, ...]:
     return held
 
 
-def _record(grant: Grant, username: str | None) -> dict[str, Any]:
+def _record(grant: Grant, username: str | None, void: bool) -> dict[str, Any]:
     return {
         "id": grant.id,
         "dialect": grant.dialect,
@@ -90,6 +96,7 @@ def _record(grant: Grant, username: str | None) -> dict[str, Any]:
         "client_name": grant.client.name,
         "user": username,
         "sub": grant.subject,
+        "void": void,
         "state": type(grant.state).__name__.lower(),
         "servers": [server for server in servers_of(_rights_of(grant)) if server],
         "created": timestamp(grant.created_at),

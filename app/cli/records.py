@@ -30,6 +30,8 @@ def timestamp(seconds: float) -> str:
 
 def print_table(records: Sequence[dict[str, Any]], columns: Sequence[str]) -> None:
     def cell(value: Any) -> str:
+        if value is True:
+            return "yes"
         text = ",".join(value) if isinstance(value, list) else str(value or "-")
         return "".join(c for c in text if c.isprintable())
 

@@ -1,5 +1,6 @@
 import json
 import queue
+import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -140,6 +141,27 @@ def test_a_push_is_guarded_retried_and_survives_a_restart(server, receiver):
     assert received.get(timeout=20) == failed
     assert set(failed) == {"hash", "interact_ref"}
     assert "access_token" in client.resume(asked, interact_ref=failed["interact_ref"])
+
+
+def test_a_silent_receiver_delays_no_other_push(serve, receiver):
+    url, received = receiver
+    server = serve(outbound={"allow": ["127.0.0.1"]})
+
+    def decide_with_push_to(uri):
+        interact = DEVICE | {"finish": FINISH | {"method": "push", "uri": uri}}
+        asked, person = GnapClient(server).request(READ, interact=interact), server.person()
+        person.approve(person.enter_code(asked["interact"]["user_code"]))
+
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        decide_with_push_to(f"http://127.0.0.1:{silent.getsockname()[1]}/")
+        with silent.accept()[0] as held:
+            assert held.recv(10_000).startswith(b"POST")
+            decide_with_push_to(url)
+            assert "interact_ref" in received.get(timeout=20)
+            # txauth has not yet given up on the first, or this would find the connection closed.
+            held.setblocking(False)
+            with pytest.raises(BlockingIOError):
+                b"".join(iter(lambda: held.recv(10_000), b""))
 
 
 def test_a_finish_holds_when_the_person_comes_by_their_account_page(server, portal):

@@ -5,6 +5,7 @@ from click.testing import CliRunner
 
 from app.cli import main
 from tests.harness.draft import DraftClient, presented
+from tests.harness.server import PHOTOS
 
 
 @pytest.fixture
@@ -90,3 +91,15 @@ def test_an_operator_revokes_every_grant_of_one_client(server, txauth):
         False,
         True,
     ]
+
+
+def test_a_grant_whose_person_is_disabled_is_listed_as_void(server, txauth):
+    def void():
+        return [grant["void"] for grant in json.loads(txauth("grant", "list", "--json").stdout)]
+
+    (server.folder / "command.toml").write_text(f'resource_servers.photos.resource = "{PHOTOS}"')
+    DraftClient(server).approved()
+    assert void() == [False]
+    txauth("user", "disable", "alice")
+    assert void() == [True]
+    assert txauth("grant", "list").stdout.split()[-1] == "yes"

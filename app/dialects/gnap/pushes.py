@@ -8,10 +8,12 @@ from app.errors import Refusal
 from app.grants.grant import Decided
 from app.services import Services
 from app.store.pushes import DuePush, PushStore
-from app.web.outbound import SECONDS, OutboundError
+from app.web.outbound import MAX_AT_ONCE, SECONDS, OutboundError
 
 INTERVAL = 0.25
 MAX_ATTEMPTS = 6
+# The other half of the outgoing requests stays free for DID documents.
+MAX_UNDER_WAY = MAX_AT_ONCE // 2
 
 _log = logging.getLogger("txauth")
 
@@ -22,17 +24,29 @@ class Pushes:
         self._store = PushStore(services.database)
 
     async def run(self) -> None:
-        while True:
-            try:
-                due = await self._store.due(self._services.clock())
-            except Refusal as refusal:
-                _log.warning("waiting pushes were not read: %s", refusal.detail)
-                await asyncio.sleep(SECONDS)
-                continue
-            for failure in await asyncio.gather(*map(self._attempt, due), return_exceptions=True):
-                if failure:
-                    _log.error("a push failed", exc_info=failure)
-            await asyncio.sleep(INTERVAL)
+        """Each attempt runs by itself, so that a slow receiver delays no other."""
+        under_way: set[asyncio.Task[None]] = set()
+        async with asyncio.TaskGroup() as attempts:
+            while True:
+                for push in (await self._due())[: MAX_UNDER_WAY - len(under_way)]:
+                    attempt = attempts.create_task(self._logging_failure(push))
+                    under_way.add(attempt)
+                    attempt.add_done_callback(under_way.discard)
+                await asyncio.sleep(INTERVAL)
+
+    async def _due(self) -> list[DuePush]:
+        try:
+            return await self._store.due(self._services.clock())
+        except Refusal as refusal:
+            _log.warning("waiting pushes were not read: %s", refusal.detail)
+            await asyncio.sleep(SECONDS)
+            return []
+
+    async def _logging_failure(self, push: DuePush) -> None:
+        try:
+            await self._attempt(push)
+        except Exception:
+            _log.exception("a push failed")
 
     async def _attempt(self, push: DuePush) -> None:
         services = self._services
