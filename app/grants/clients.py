@@ -4,7 +4,6 @@ from enum import StrEnum
 from typing import Any
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 
 class BoundKey(Struct, frozen=True, omit_defaults=True):
@@ -49,14 +48,6 @@ class Client(Struct, frozen=True, omit_defaults=True):
     def verified(self) -> bool:
         """Whether the name is the operator's word and not the client's own."""
         return self.standing in (Standing.REGISTERED, Standing.RESOURCE_SERVER)
-
-    def after(self, earlier: "Client") -> "Client":
-        """This client with the credentials that it showed before, on which earlier tokens rest."""
-        return replace(
-            self,
-            proved_key=self.proved_key or earlier.proved_key,
-            proved_secret=self.proved_secret or earlier.proved_secret,
-        )
 
     @property
     def thumbprints(self) -> tuple[str, ...]:

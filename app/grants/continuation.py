@@ -76,7 +76,7 @@ async def _advance(engine: Engine, manner: Manner, grant: Grant, step: Continuat
     if engine.clock() >= grant.deadline:
         raise _expired()
     changes = Changes(nonces=step.nonces)
-    client = step.client.after(grant.client) if step.client else grant.client
+    client = step.client or grant.client
     grant = replace(grant, client=client, notes=grant.notes | step.notes)
     state = grant.state
     if step.secrets:

@@ -31,7 +31,7 @@ from app.grants.policy import Policy
 from app.grants.ports import Audit, Vault
 from app.grants.registry import Registry
 from app.grants.retries import retrying
-from app.grants.rights import servers_of
+from app.grants.rights import is_within, servers_of, steered
 from app.grants.stand_ins import StandIns
 from app.grants.storage import Allowance, Changes, GrantLink, Kept, Nonce, Store
 from handles import Kind, digest, mint, user_codes
@@ -214,13 +214,17 @@ class Engine:
         return digest(Kind.USER_CODE, self.vault.fingerprint(user_codes.normalize(typed)))
 
     def _fading(self, grant: Grant, approval: Approval) -> Approval | None:
+        """What the person's account page has to show beside `approval`."""
         now, held = self.clock(), grant.access
         earlier = grant.fading if grant.fading and now < grant.fading.expires_at else None
-        given_up = [right for right in held.rights if right not in approval.rights] if held else ()
-        if not (held and given_up):
+        if not (held and held.subject) or held.rights == approval.rights:
             return earlier
-        still = [right for right in earlier.rights if right not in given_up] if earlier else ()
-        return replace(held, rights=(*still, *given_up), expires_at=self.issuer.expiry(held, now))
+        shown = list(earlier.rights if earlier else ())
+        for right in held.rights:
+            if not is_within(right, approval.rights) and not is_within(right, shown):
+                shown.append(right)
+        expires_at = self.issuer.expiry(held, now)
+        return replace(held, rights=tuple(shown), expires_at=expires_at) if shown else None
 
     async def _start(self, manner: Manner, request: GrantRequest) -> Outcome:
         changes = Changes(request.nonces, self.allowances("grant", request.client, request.network))
@@ -237,7 +241,8 @@ class Engine:
             self.record("grant.refused", grant, reason="denied_by_policy")
             await self.store.commit(changes)
             raise Refusal(Problem.DENIED_BY_POLICY, hint)
-        now, rights = self.clock(), tuple(request.rights)
+        now = self.clock()
+        rights = tuple(steered(right, request.narrowing.servers) for right in request.rights)
         deadline = now + self.lifetimes.interaction
         link = mint(Kind.INTERACTION) if invited.link else None
         code = user_codes.mint() if invited.code else None

@@ -83,9 +83,9 @@ class Issuer:
         chosen = list(rights)
         if narrowing.rights:
             chosen = []
-            for asked in narrowing.rights:
+            for asked in (*narrowing.if_held, *narrowing.rights):
                 found = self._held(asked, rights)
-                if not found:
+                if not found and asked in narrowing.rights:
                     raise Refusal(Problem.BEYOND_GRANT, f"{asked.path} is more than was granted")
                 chosen += [right for right in found if right not in chosen]
         if not narrowing.servers:
@@ -105,7 +105,8 @@ class Issuer:
         changes: Changes,
     ) -> list[IssuedToken]:
         """A token for each wish that has rights left."""
-        issued = []
+        issued, client = [], grant.client
+        varies = manner.credential_varies and approval.subject is not None
         for wish in grant.wishes:
             if own := [right for right in rights if wish.label in right.tokens]:
                 token = Token(
@@ -114,10 +115,12 @@ class Issuer:
                     int(now),
                     self.expiry(approval, now),
                     approval.subject,
-                    self._key(grant.client, wish, binding),
+                    self._key(client, wish, binding),
                     wish.label,
+                    client.proved_key if varies else None,
+                    client.proved_secret and varies,
                 )
-                issued.append(await self.mint(manner, grant.client, token, approval, changes))
+                issued.append(await self.mint(manner, client, token, approval, changes))
         return issued
 
     def expiry(self, approval: Approval, now: float) -> int:

@@ -38,6 +38,8 @@ class Manner:
     names_audience: bool = True
     # Each token comes with a handle to rotate and revoke it.
     manages_tokens: bool = False
+    # Each request may come with any of the client's credentials.
+    credential_varies: bool = False
     # With no user handle to present, remembered consent applies once the browser is signed in.
     recalls_consent_in_browser: bool = False
 
@@ -55,6 +57,8 @@ class Narrowing(Struct, frozen=True):
 
     servers: Sequence[str] = ()
     rights: Sequence[Asked] = ()
+    # Beside `rights`, as far as they were granted.
+    if_held: Sequence[Asked] = ()
 
 
 EVERYTHING = Narrowing()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from msgspec.json import encode
 from msgspec.structs import replace
 
 from app.errors import Problem, Refusal
@@ -21,7 +22,8 @@ from app.grants.messages import (
     Outcome,
 )
 from app.grants.retries import retrying
-from app.grants.rights import Right, covered
+from app.grants.rights import Right, is_within
+from app.grants.stand_ins import MAX_EXPANDED_BYTES, MAX_RIGHTS
 from app.grants.storage import Changes, Nonce
 from app.grants.tokens import TokenWish
 
@@ -55,6 +57,7 @@ async def modify(engine: Engine, manner: Manner, claim: Claim, change: Modificat
             hint = "this client, or its key, is no longer registered"
             await engine.end(grant, changes, Refusal(Problem.UNAUTHENTICATED, hint))
         changes.allowances += engine.allowances("grant", grant.client, change.network)
+        _check_backlog(grant.fading, engine.clock())
         request = _changed_request(grant, change, engine.registry.catalog)
         engine.check_request(manner, request)
         # The new revision voids every link, code, page and push of the old one.
@@ -82,8 +85,16 @@ async def modify(engine: Engine, manner: Manner, claim: Claim, change: Modificat
 
 
 def within(rights: Sequence[Right], approval: Approval) -> bool:
-    # What a person picked at a helper is covered by nothing but itself.
-    return all(right in approval.rights or covered(right, approval.rights) for right in rights)
+    return all(is_within(right, approval.rights) for right in rights)
+
+
+def _check_backlog(fading: Approval | None, now: float) -> None:
+    """Given-up rights stay in the grant, and a client must not be able to swell it with them."""
+    if fading is None or now >= fading.expires_at:
+        return
+    if len(fading.rights) > MAX_RIGHTS or len(encode(fading)) > MAX_EXPANDED_BYTES:
+        hint = "this grant has given up too many rights that its tokens still carry"
+        raise Refusal(Problem.THROTTLED, hint, retry_after=int(fading.expires_at - now) + 1)
 
 
 def _changed_request(grant: Grant, change: Modification, catalog: Catalog) -> GrantRequest:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from app.clock import Clock
 from app.grants.clients import Client
@@ -78,6 +79,10 @@ class Policy:
         token, grant = found
         if self._clock() >= token.expires_at:
             return None
+        if token.proved_key or token.proved_secret:
+            shown = {"proved_key": token.proved_key, "proved_secret": token.proved_secret}
+            if not self._registry.still_knows(replace(grant.client, **shown)):
+                return None
         rights = await self.standing_rights(grant, token.subject, token.rights)
         return LiveToken(token_digest, token, grant, rights) if rights else None
 

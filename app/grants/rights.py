@@ -5,6 +5,7 @@ from typing import Any
 
 from msgspec import Struct
 from msgspec.json import Encoder
+from msgspec.structs import replace
 
 from txauth.rights import covers
 
@@ -124,6 +125,20 @@ def matching(wanted: Right, held: Sequence[Right]) -> list[Right]:
         names, servers = wanted.task.names, wanted.task.servers
         return [r for name in names for r in named(name, held) if r.choice and r.server in servers]
     return [wanted] if covered(wanted, held) else []
+
+
+def is_within(right: Right, held: Sequence[Right]) -> bool:
+    # What a person picked at a helper is covered by nothing but itself.
+    return right in held or covered(right, held)
+
+
+def steered(right: Right, named: Sequence[str]) -> Right:
+    """A task that several helpers serve goes to those of the named servers, if there are any."""
+    servers = tuple(server for server in right.homes if server in named)
+    if right.task is None or not servers:
+        return right
+    task = Task(right.task.names, servers)
+    return replace(right, server=servers[0] if len(servers) == 1 else "", task=task)
 
 
 def servers_of(rights: Iterable[Right]) -> list[str]:

@@ -22,3 +22,6 @@ class Token(Struct, frozen=True, omit_defaults=True):
     subject: str | None = None
     key: BoundKey | None = None
     label: str = UNLABELLED
+    # The credential that fetched it, where later requests may show another.
+    proved_key: str | None = None
+    proved_secret: bool = False

@@ -7,6 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from tests.gnap.client import DEVICE, FINISH, REDIRECT, GnapClient, code
+from tests.harness.server import PHOTOS
 
 READ, BOTH = ["read-photos"], ["read-photos", "read-calendar"]
 
@@ -202,6 +203,26 @@ def test_the_account_page_shows_given_up_rights_while_a_token_may_carry_them(ser
     page = server.person().open("/account").text
     assert "See your calendar" not in page
     assert "See your photos" in page
+
+
+def test_modifications_cannot_swell_a_grant(server, portal):
+    def albums(round_):
+        places = [f"{PHOTOS}albums/{round_}-{n}" for n in range(60)]
+        return [{"type": "photo-api", "locations": [place]} for place in places]
+
+    everything = [{"type": "photo-api", "locations": [PHOTOS]}]
+    asked = portal.request(everything, subject={"sub_id_formats": ["opaque"]}, interact=REDIRECT)
+    reply = portal.approved(asked, remember=True)
+    user = reply["subject"]["sub_ids"][0]["id"]
+    for round_ in range(4):
+        reply = portal.modify(reply, albums(round_), user=user)
+    assert server.person().open("/account").text.count("albums/") == 60
+
+    server.clock.advance(server.settings.lifetimes.access_token)
+    reply = portal.modify(portal.modify(reply, albums(4), user=user), albums(5), user=user)
+    assert code(portal.modify(reply, albums(6), user=user)) == "too_many_attempts"
+    server.clock.advance(server.settings.lifetimes.access_token)
+    assert "access_token" in portal.modify(reply, albums(6), user=user)
 
 
 def test_a_modification_that_nobody_answers_can_be_taken_back(server, portal):

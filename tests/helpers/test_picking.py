@@ -230,3 +230,10 @@ def test_a_choice_ends_with_the_helper_that_gave_it_its_meaning(server, helper):
     assert server.introspect(token, "drive")["active"]
     server.restart({"resource_servers": {"drive": {"helper": None}}})
     assert server.introspect(token, "drive") == {"active": False}
+
+
+def test_resource_says_which_of_two_helpers_a_task_goes_to(serve, helper):
+    with DraftHelper("box") as box:
+        server = serve(**merged(helper.tables(), box.tables()))
+        reply = DraftClient(server).start([TASK], resource=DRIVE, interact=REDIRECT)
+        assert server.person().open(reply["interaction_url"]).location.startswith(helper.url)

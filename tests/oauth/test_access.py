@@ -155,3 +155,10 @@ def test_offline_access_is_accepted_and_is_no_right(portal, backup):
     tokens = portal.tokens(scope="read-photos offline_access")
     assert ok(portal.refresh(tokens, scope="read-photos offline_access"))["scope"] == "read-photos"
     assert error_of(backup.credentials(scope="offline_access")) == "invalid_scope"
+
+
+def test_a_code_exchange_may_repeat_a_scope_that_was_unticked(portal):
+    details = [{"type": "calendar-api", "actions": ["read"]}]
+    asked = {"scope": "read-photos", "authorization_details": details}
+    tokens = ok(portal.exchange(portal.approved_at(portal.url(**asked), only=[1]), **asked))
+    assert (tokens["scope"], tokens["authorization_details"]) == ("", details)

@@ -143,6 +143,7 @@ def test_id_token_hint_keeps_another_persons_tokens_from_the_client(server, port
     assert bob.get(portal.url(id_token_hint=hint)).query["error"] == "login_required"
     forged = portal.url(scope="openid", prompt="none", id_token_hint=hint[:-8] + "A" * 8)
     assert alice.get(forged).query["error"] == "login_required"
+    assert alice.get(forged.replace("prompt=none", "")).form_with("decision")
 
 
 def test_strangers_do_not_use_up_a_registered_clients_sign_ins(server, portal):

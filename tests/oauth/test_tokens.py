@@ -1,6 +1,8 @@
 """Codes, refresh tokens, device codes and their end."""
 
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 from tests.harness.server import CALLBACK, new_key, secret_of
 from tests.oauth.client import JWT_ASSERTION, dpop, error_of, ok
@@ -193,3 +195,24 @@ def test_errors_beside_the_dialect_keep_to_oauths_form(server):
     assert server.http.get("/userinfo").headers["www-authenticate"] == 'Bearer realm="txauth"'
     refused = server.http.post("/introspect", data={"a": "b"}, auth=("photos", secret_of("photos")))
     assert refused.json()["error_description"] == "the parameter 'token' is required"
+
+
+def test_a_client_can_move_from_a_secret_to_a_key(server, portal):
+    def by_key(tokens):
+        assertion = {"client_assertion_type": JWT_ASSERTION, "client_assertion": portal.assertion()}
+        return ok(portal.refresh(tokens, client_secret=None, **assertion))
+
+    old = portal.tokens()
+    new = by_key(old)
+    server.restart({"clients": {"portal": {"secret": None}}})
+    tokens = (old, new, by_key(new))
+    assert [server.introspect(t["access_token"])["active"] for t in tokens] == [False, True, True]
+
+
+def test_an_unknown_callers_refusals_store_only_so_many_proofs(server, spa):
+    server.restart({"limits": {"unregistered_per_minute": 2}})
+    for _ in range(5):
+        proof = dpop(server, new_key(), "/token")
+        assert error_of(spa.post("/token", proof, grant_type="x")) == "unsupported_grant_type"
+    with closing(sqlite3.connect(server.folder / "txauth.db")) as database:
+        assert database.execute("SELECT count(*) FROM nonces").fetchone() == (2,)

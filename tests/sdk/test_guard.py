@@ -442,3 +442,7 @@ def test_a_right_holds_where_txauth_says_that_it_does(txauth, granted, path, exp
     txauth.claims["authorization_details"] = [{"type": "photos", "actions": ["read"], **granted}]
     request = bearing(path=path).adding("x-needs", '{"actions": ["read"]}')
     assert status(txauth.guard(), request) == expected
+
+
+def test_a_name_under_localhost_may_be_plain_http(txauth):
+    assert status(txauth.guard(issuer="http://auth.localhost:8400"), bearing()) == 200

@@ -67,10 +67,10 @@ class Access:
         return rights + [self._catalog.identity(name, (UNLABELLED,)) for name in identity]
 
     def narrowing(self, *, by_scope: bool) -> Narrowing:
-        """Without `by_scope`, `scope` counts only beside details, which would else shut it out."""
-        return Narrowing(
-            self.targets, self.scopes + self.details if by_scope or self.details else ()
-        )
+        if by_scope:
+            return Narrowing(self.targets, self.scopes + self.details)
+        # Here `scope` narrows nothing, but details beside it must not shut it out.
+        return Narrowing(self.targets, self.details, if_held=self.scopes)
 
     def renamed(self, refusal: Refusal) -> Refusal:
         """The engine's refusal, under the name that the details' own specification gives it."""

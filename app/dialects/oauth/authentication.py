@@ -9,7 +9,7 @@ from starlette.responses import Response
 
 from app.dialects.oauth.client_jwts import CLOCK_SKEW, ClientJwt
 from app.dialects.oauth.clients import Clients, Registration
-from app.dialects.oauth.errors import OAuthError
+from app.dialects.oauth.errors import OAuthError, StillPending
 from app.dialects.proving import connection_key, nonces_of
 from app.errors import Problem, Refusal
 from app.grants.clients import BoundKey, Client
@@ -49,25 +49,30 @@ class Authentication:
             caller = await self._caller(request, form)
             asserted = list(caller.nonces)
             try:
-                await self._bind(request, caller)
                 caller.network = self._services.site.network(request)
+                await self._bind(request, caller)
                 return await action(caller, form)
             except Refusal as refusal:
-                if refusal.retry_after is not None:
+                # A poll that is told to wait has committed its proofs.
+                if refusal.retry_after is not None or isinstance(refusal, StillPending):
                     raise
                 # Neither proof covers a parameter, so neither may outlive a refused request.
-                fresh_assertion = await self._spend(asserted)
+                fresh_assertion = await self._spend(caller, asserted)
                 proof = caller.nonces[len(asserted) :]
-                await self._spend(proof)
+                await self._spend(caller, proof)
                 if refusal.problem is Problem.UNAUTHENTICATED and proof and fresh_assertion:
                     raise OAuthError("invalid_dpop_proof", refusal.hint) from None
                 raise
 
         return endpoint
 
-    async def _spend(self, nonces: list[Nonce]) -> bool:
+    async def _spend(self, caller: Caller, nonces: list[Nonce]) -> bool:
+        if not nonces:
+            return True
+        # Anyone can name a public client, and must not get unlimited writes by that.
+        limits = self._services.engine.allowances("refusal", caller.client, caller.network)
         try:
-            await self._services.store.commit(Changes(nonces=nonces))
+            await self._services.store.commit(Changes(nonces, limits))
         except Refusal:
             return False
         return True

@@ -95,13 +95,18 @@ async def read_request(
     if not prompts <= set(PROMPTS) or ("none" in prompts and len(prompts) > 1):
         hint = f"prompt must be none, or any of {', '.join(PROMPTS[1:])}"
         raise Refusal(Problem.MALFORMED, hint)
-    access = Access(services, form)
+    access, hint_given = Access(services, form), form.get("id_token_hint")
+    subject = await _hinted(services, asker, hint_given) if hint_given else None
+    # Its key may only have been retired, so the person decides, on a page that says who they are.
+    doubtful = hint_given is not None and subject is None
+    if doubtful and "none" in prompts:
+        raise OAuthError("login_required", "id_token_hint is no ID token that we can verify")
     invitation = Invitation(
         link=True,
         callback=Callback(callback),
         locales=tuple((form.get("ui_locales") or "").split()[:10]),
         signed_in_after=_signed_in_after(form, prompts, services.clock()),
-        always_ask="consent" in prompts,
+        always_ask=doubtful or "consent" in prompts,
     )
     notes = Notes(
         state=echoed(form, "state"),
@@ -114,7 +119,6 @@ async def read_request(
         as_object=access.as_object,
     )
     rights = await access.rights(asker, access.targets)
-    subject = await _hinted(services, asker, form)
     return AuthorizationRequest(asker.client, rights, invitation, notes, "none" in prompts, subject)
 
 
@@ -126,13 +130,12 @@ def echoed(form: Form, name: str) -> str | None:
     return value
 
 
-async def _hinted(services: Services, asker: Registration, form: Form) -> str | None:
+async def _hinted(services: Services, asker: Registration, id_token: str) -> str | None:
     """OpenID Connect Core, 3.1.2.2: the client must not get another person's tokens."""
-    hint = form.get("id_token_hint")
     try:
-        return None if hint is None else await hinted_subject(services, hint, asker.client)
-    except BadIdToken as error:
-        raise OAuthError("login_required", f"id_token_hint: the ID token {error}") from None
+        return await hinted_subject(services, id_token, asker.client)
+    except BadIdToken:
+        return None
 
 
 def _hash(form: Form, name: str) -> str | None:

@@ -30,6 +30,11 @@ class OAuthError(Refusal):
         self.code = code
 
 
+class StillPending(OAuthError):
+    def __init__(self) -> None:
+        super().__init__("authorization_pending", "the person has yet to decide")
+
+
 def error_members(refusal: Refusal) -> dict[str, str]:
     code = refusal.code if isinstance(refusal, OAuthError) else _CODES.get(refusal.problem)
     return oauth_error(code or "invalid_request", refusal.hint)

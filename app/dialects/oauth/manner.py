@@ -17,6 +17,7 @@ MANNER = Manner(
     secret_stands_alone=True,
     reuse_revokes=True,
     any_callback_query=False,
+    credential_varies=True,
     recalls_consent_in_browser=True,
 )
 

@@ -11,7 +11,7 @@ from starlette.responses import Response
 from app.dialects.oauth.access import DETAILS, Access
 from app.dialects.oauth.authentication import Caller
 from app.dialects.oauth.clients import Clients
-from app.dialects.oauth.errors import OAuthError
+from app.dialects.oauth.errors import OAuthError, StillPending
 from app.dialects.oauth.identity import id_token
 from app.dialects.oauth.manner import DEVICE_GRANT, GRANT_TYPES, MANNER, Notes
 from app.dialects.rich_access import details_as_asked
@@ -52,7 +52,7 @@ class Tokens:
         except Refusal as refusal:
             raise access.renamed(refusal) from None
         if not isinstance(outcome, Granted):
-            raise OAuthError("authorization_pending", "the person has yet to decide")
+            raise StillPending
         refreshed = grant_type == "refresh_token"
         if outcome.handle and not refreshed:
             await self._clients.keep(caller.client)

@@ -3,7 +3,14 @@
 import re
 from urllib.parse import unquote, urlsplit
 
+from txauth.hosts import is_loopback
+
 _DOT_SEGMENT = re.compile(r"[/\\]\.\.?(?:$|[/\\;])")
+
+
+def is_local(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    return is_loopback(host) or host.endswith(".localhost")  # RFC 6761 section 6.3
 
 
 def base_url(option: str, url: str) -> str:

@@ -9,8 +9,8 @@ from urllib.parse import quote, urlencode
 import httpx
 
 from txauth.encoding import from_json_object, to_json
+from txauth.guard.addresses import is_local
 from txauth.guard.refusals import InsufficientScope, InvalidToken, Unavailable
-from txauth.hosts import may_use_proxy
 from txauth.keys import PrivateKey
 from txauth.proofs import HttpRequest, sign
 
@@ -109,7 +109,8 @@ class Issuer:
         self, request: HttpRequest, expected: Sequence[int] = (200,)
     ) -> tuple[int, dict[str, Any]]:
         if self._http is None:
-            self._http = httpx.AsyncClient(timeout=_TIMEOUT, trust_env=may_use_proxy(self.url))
+            # A proxy named in the environment must not see a call to this machine.
+            self._http = httpx.AsyncClient(timeout=_TIMEOUT, trust_env=not is_local(self.url))
         try:
             response = await self._http.request(
                 request.method,

@@ -11,7 +11,7 @@ import httpx
 
 from txauth.guard import asgi
 from txauth.guard.access import SCOPE_KEY, Access
-from txauth.guard.addresses import base_url, has_dot_segment
+from txauth.guard.addresses import base_url, has_dot_segment, is_local
 from txauth.guard.asgi import App, Message, Receive, Scope, Send
 from txauth.guard.challenges import Challenges
 from txauth.guard.issuer import Issuer, Right
@@ -20,7 +20,6 @@ from txauth.guard.nonces import MemoryNonces, NonceStore
 from txauth.guard.possession import Binding, binding_of
 from txauth.guard.refusals import InvalidDpopProof, InvalidToken, Refusal
 from txauth.guard.reply import Reply
-from txauth.hosts import is_loopback
 from txauth.keys import PrivateKey
 from txauth.proofs import HttpRequest, jws_payload
 
@@ -62,7 +61,7 @@ class Guard:
         clock: Callable[[], float] = time.time,  # noqa: TID251
     ) -> None:
         issuer = base_url("issuer", issuer)
-        if not issuer.startswith("https:") and not is_loopback(urlsplit(issuer).hostname):
+        if not issuer.startswith("https:") and not is_local(issuer):
             raise ValueError("issuer must be https unless it is on loopback")
         if not (secret or key or local):
             raise ValueError("give the secret or the key with which txauth knows this service")
