@@ -19,16 +19,34 @@ Reply = dict[str, Any]
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
+class Sample(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    latencies: list[float]
+    megabytes: float
+
+
 class Run(NamedTuple):
     per_second: float
     cpu_microseconds: float
     p99_milliseconds: float
     megabytes: float
 
+    @classmethod
+    def of(cls, samples: Sequence[Sample]) -> "Run":
+        latencies = sorted(latency for sample in samples for latency in sample.latencies)
+        count = len(latencies)
+        return cls(
+            count / sum(sample.seconds for sample in samples),
+            sum(sample.cpu_seconds for sample in samples) / count * 1e6,
+            latencies[int(count * 0.99)] * 1e3,
+            max(sample.megabytes for sample in samples),
+        )
+
 
 async def measure(
     batches: Sequence[tuple[Server, list[bytes]]], expected: str
-) -> tuple[Run, list[Reply]]:
+) -> tuple[Sample, list[Reply]]:
     """Send each server its requests, all at once. Every reply must have `expected` set."""
     replies: list[Reply] = []
     latencies: list[float] = []
@@ -74,24 +92,23 @@ async def poll(server: Server, devices: int, rounds: int) -> Run:
         free.put_nowait(await asyncio.open_connection("127.0.0.1", server.port))
     finish = _meter([server])
     await asyncio.wait_for(polls, LONGEST_RUN)
-    run = finish(latencies)
+    run = Run.of([finish(latencies)])
     while not free.empty():
         free.get_nowait()[1].close()
     return run
 
 
-def _meter(servers: Sequence[Server]) -> Callable[[list[float]], Run]:
+def _meter(servers: Sequence[Server]) -> Callable[[list[float]], Sample]:
     def cpu() -> float:
         return sum(sum(server.process.cpu_times()[:2]) for server in servers)
 
     started, cpu_before = time.perf_counter(), cpu()
 
-    def finish(latencies: list[float]) -> Run:
-        count = len(latencies)
-        return Run(
-            count / (time.perf_counter() - started),
-            (cpu() - cpu_before) / count * 1e6,
-            sorted(latencies)[int(count * 0.99)] * 1e3,
+    def finish(latencies: list[float]) -> Sample:
+        return Sample(
+            time.perf_counter() - started,
+            cpu() - cpu_before,
+            latencies,
             max(server.process.memory_info().rss for server in servers) / 1e6,
         )
 

@@ -25,7 +25,7 @@ class Driver(Protocol):
     # Reads wait on a network, so they must leave the event loop.
     remote: bool
 
-    def connect(self) -> Connection: ...
+    def connect(self, *, writing: bool = False) -> Connection: ...
 
     def is_outage(self, error: Exception) -> bool:
         """Whether the database is at fault, and not the one statement."""
@@ -54,7 +54,7 @@ class SQLite:
         if not self.path.exists():
             os.close(os.open(self.path, os.O_CREAT | os.O_WRONLY, 0o600))
 
-    def connect(self) -> Connection:
+    def connect(self, *, writing: bool = False) -> Connection:
         # With mode=rw a file that has gone is an error, and not a new and empty database.
         connection = sqlite3.connect(
             f"{self.path.absolute().as_uri()}?mode=rw",
@@ -67,7 +67,8 @@ class SQLite:
         try:
             connection.execute("PRAGMA synchronous=FULL")
             connection.execute("PRAGMA temp_store=MEMORY")
-            connection.execute("PRAGMA cache_size=-8000")
+            # Every commit empties a reader's cache, so a large one only crowds the processor's.
+            connection.execute(f"PRAGMA cache_size=-{8000 if writing else 200}")
             # Index pages are rewritten often, and a checkpoint copies only their last version.
             connection.execute("PRAGMA wal_autocheckpoint=8000")
             connection.execute(f"PRAGMA journal_size_limit={64 * 2**20}")
@@ -104,7 +105,7 @@ class PostgreSQL:
         self._options: dict[str, Any] = {"application_name": "txauth", **limits, **given}
         self._options.pop("context", None)
 
-    def connect(self) -> Connection:
+    def connect(self, *, writing: bool = False) -> Connection:
         connection = self._psycopg.connect(autocommit=True, **self._options)
         try:
             milliseconds = TIMEOUT_SECONDS * 1000

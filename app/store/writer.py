@@ -18,8 +18,8 @@ from app.store.outages import unavailable
 from app.store.statements import NewRow, Step
 
 MAX_BATCH = 256
-# With this many, the fixed cost of a commit is small, and the loop can work during its fsync.
-ENOUGH = 24
+# Beyond this many, gathering saves little and keeps the first of them waiting.
+ENOUGH = 64
 # A request takes two turns of the loop to get from its socket to here.
 QUIET_TURNS = 2
 # Each number of rows is a statement of its own for the database to prepare.
@@ -50,9 +50,7 @@ class Writer:
         gathered = self._gathering.setdefault(loop, [])
         gathered.append(write)
         if len(gathered) == 1:
-            loop.call_soon(self._gather, loop, gathered, 0, 0)
-        elif len(gathered) == ENOUGH:
-            self._hand_over(loop)
+            loop.call_soon(self._gather, loop, 0, 0)
         return await write.future
 
     def close(self) -> None:
@@ -61,19 +59,13 @@ class Writer:
         self._queue.put(None)
         self._thread.join()
 
-    def _gather(
-        self, loop: asyncio.AbstractEventLoop, gathered: list[_Write], seen: int, quiet_turns: int
-    ) -> None:
+    def _gather(self, loop: asyncio.AbstractEventLoop, seen: int, quiet_turns: int) -> None:
         """Let the requests that have already arrived make this commit too. It never sleeps."""
-        if self._gathering.get(loop) is not gathered:
+        count = len(self._gathering[loop])
+        quiet_turns = quiet_turns + 1 if count == seen else 0
+        if quiet_turns < QUIET_TURNS and count < ENOUGH:
+            loop.call_soon(self._gather, loop, count, quiet_turns)
             return
-        quiet_turns = quiet_turns + 1 if len(gathered) == seen else 0
-        if quiet_turns < QUIET_TURNS:
-            loop.call_soon(self._gather, loop, gathered, len(gathered), quiet_turns)
-        else:
-            self._hand_over(loop)
-
-    def _hand_over(self, loop: asyncio.AbstractEventLoop) -> None:
         for write in self._gathering.pop(loop):
             self._enqueue(write)
 
@@ -102,7 +94,7 @@ class Writer:
     def _commit(self, batch: list[_Write], *, may_retry: bool = True) -> None:
         sent_commit = False
         try:
-            connection = self._connection = self._connection or self._driver.connect()
+            connection = self._connection = self._connection or self._driver.connect(writing=True)
             self._apply_all(connection, batch)
             sent_commit = True
             connection.execute("COMMIT")
