@@ -75,45 +75,38 @@ def main(smoke: bool) -> None:
         folder = Path(running.enter_context(TemporaryDirectory(prefix="txauth-bench-")))
         os.sched_setaffinity(0, {servers.LOAD_CORE})
         peer = running.enter_context(servers.peer())
-        ours = running.enter_context(servers.txauth(folder / "tokens"))
-        click.echo(
-            "| Work | Requests/s | Ratio | CPU µs | p99 ms | MB |\n|---|--:|--:|--:|--:|--:|"
-        )
-        compare(
-            rounds,
-            [
-                (
-                    "oidc-provider: client credentials",
-                    tokens(messages.client_credentials, count, peer),
-                ),
-                ("txauth: client credentials", tokens(messages.client_credentials, count, ours)),
-                ("txauth: draft transaction", tokens(messages.draft, count, ours)),
-                ("txauth: GNAP grant", tokens(messages.gnap, count, ours)),
-            ],
-        )
-        empty = running.enter_context(servers.txauth(folder / "empty"))
-        full = running.enter_context(servers.txauth(folder / "full"))
+
+        def ours(name: str) -> Server:
+            """Each kind of work has a server to itself, so that none pays for another's rows."""
+            return running.enter_context(servers.txauth(folder / name))
+
+        oauth, full = ours("oauth"), ours("full")
+        click.echo("| Work | Requests/s | Ratio | CPU µs | p99 ms | MB |")
+        click.echo("|---|--:|--:|--:|--:|--:|")
         tokens(messages.client_credentials, 1, full)()
         filling.fill(folder / "full" / "txauth.db", stored)
+        same = f"txauth: the same, {stored:,} stored"
         compare(
             rounds,
             [
                 ("oidc-provider: introspection", introspections(peer, 2 * count)),
-                ("txauth: introspection", introspections(empty, 2 * count)),
-                (f"txauth: the same, {stored:,} stored", introspections(full, 2 * count, stored)),
+                ("txauth: introspection", introspections(ours("empty"), 2 * count)),
+                (same, introspections(full, 2 * count, stored)),
             ],
         )
+        credentials = messages.client_credentials
         compare(
             rounds,
             [
-                ("txauth: draft transaction, empty store", tokens(messages.draft, count, empty)),
-                (f"txauth: the same, {stored:,} stored", tokens(messages.draft, count, full)),
+                ("oidc-provider: client credentials", tokens(credentials, count, peer)),
+                ("txauth: client credentials", tokens(credentials, count, oauth)),
+                ("txauth: draft transaction", tokens(messages.draft, count, ours("draft"))),
+                (same, tokens(messages.draft, count, full)),
+                ("txauth: GNAP grant", tokens(messages.gnap, count, ours("gnap"))),
             ],
         )
-        report(
-            f"txauth: {devices:,} devices polling",
-            uvloop.run(load.poll(ours, devices, 1 if smoke else 2)),
-        )
+        polled = uvloop.run(load.poll(ours("devices"), devices, 1 if smoke else 2))
+        report(f"txauth: {devices:,} devices polling", polled)
         postgres = get_server(folder / "postgres", cleanup_mode="delete")
         running.callback(postgres.cleanup)
         nodes = [
@@ -126,7 +119,7 @@ def main(smoke: bool) -> None:
                 ("PostgreSQL, two nodes: draft", tokens(messages.draft, count, *nodes)),
             ],
         )
-        click.echo(f"\nFirst reply, on a new database: {ours.seconds_to_first_reply:.2f} s")
+        click.echo(f"\nFirst reply, on a new database: {oauth.seconds_to_first_reply:.2f} s")
 
 
 main()
