@@ -88,6 +88,8 @@ class Issuer:
                 if not found and asked in narrowing.rights:
                     raise Refusal(Problem.BEYOND_GRANT, f"{asked.path} is more than was granted")
                 chosen += [right for right in found if right not in chosen]
+            # Many narrow locations can be longer than the wide one that covers them.
+            self.check_size(chosen)
         if not narrowing.servers:
             return chosen
         self.check_targets(narrowing.servers, chosen)

@@ -165,6 +165,15 @@ def test_the_largest_jwt_can_be_introspected(server):
     assert "too large for a JWT" in refused.text
 
 
+def test_narrowing_cannot_make_a_jwt_too_large(server):
+    client = DraftClient(server)
+    granted = client.approved([{"type": "payment", "locations": [BANK]}])
+    places = [f"{BANK}{number}/{'x' * 2000}" for number in range(100)]
+    refused = client.resume(granted, resources=[{"type": "payment", "locations": places}])
+    assert "too large for a JWT" in refused.text
+    assert client.resume(granted).status_code == 200
+
+
 def test_a_refresh_can_narrow_and_never_widen(server):
     client, both = DraftClient(server), {"type": "photo-api", "actions": ["read", "write"]}
     reply = client.approved([both])
