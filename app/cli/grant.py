@@ -58,7 +58,7 @@ def revoke(settings: Settings, grant_id: str | None, client: str | None, as_json
         store = services.store
         if grant_id is None:
             found = [g async for g in store.grants(services.clock()) if g.client.id == client]
-        elif one := await store.grant(grant_id) if grant_id.isprintable() else None:
+        elif grant_id.isprintable() and (one := await store.grant(grant_id)):
             found = [one]
         else:
             raise click.ClickException(f"there is no grant {grant_id!r}")

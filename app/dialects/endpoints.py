@@ -4,7 +4,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from app.dialects.gnap import Gnap
-from app.dialects.gnap.content import is_jose, media_type
+from app.dialects.gnap.content import JOSE, is_jose, media_type
 from app.dialects.gnap.errors import client_error
 from app.dialects.transactional import Transactional
 from app.errors import Refusal
@@ -28,7 +28,7 @@ class SharedEndpoints:
         except Refusal as refusal:
             # With no body to go by, the proof's header is the best sign of the dialect.
             headers = request.headers
-            jose = media_type(headers.get("content-type")) == "application/jose"
+            jose = media_type(headers.get("content-type")) == JOSE
             by_gnap = jose or "signature-input" in headers or "detached-jws" in headers
             return client_error(refusal) if by_gnap else self._draft.error(refusal)
         if body is None or _DRAFT_MEMBERS.isdisjoint(body):
@@ -37,6 +37,6 @@ class SharedEndpoints:
 
     async def introspect(self, request: Request) -> Response:
         content = media_type(request.headers.get("content-type"))
-        if content in ("application/json", "application/jose"):
+        if content in ("application/json", JOSE):
             return await self._gnap.introspect(request)
         return await introspect(self._services, request)

@@ -16,7 +16,7 @@ from app.services import Services
 from app.web.bodies import parse_object, read_body, validate
 from app.web.credentials import authorization, basic_credentials, same_secret
 from app.web.forms import parse_form
-from app.web.replies import json_reply
+from app.web.replies import json_reply, oauth_error
 from schemas.resource_helper import ChoiceRequest
 
 # The payload travels in a token, and so in a header, which proxies commonly cap at 8 KiB.
@@ -95,4 +95,4 @@ def _picked(choice: ChoiceRequest) -> Picked | None:
 
 def _unknown_nonce() -> Response:
     hint = "nonce: it is unknown, spent, expired or another helper's"
-    return json_reply({"error": "invalid_request", "error_description": hint}, 400)
+    return json_reply(oauth_error("invalid_request", hint), 400)

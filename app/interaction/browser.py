@@ -125,11 +125,10 @@ class Browser:
 
     def finish(self, request: Request, verdict: Verdict) -> Response:
         grant = verdict.grant
-        returns = grant.invitation is not None and grant.invitation.browser_returns
-        if grant.on_account_page and not returns:
-            return self.redirect(self._services.site.url("/account"))
-        if returns:
+        if grant.invitation and grant.invitation.browser_returns:
             return self.redirect(self._callback_urls[grant.dialect](self._services, verdict))
+        if grant.on_account_page:
+            return self.redirect(self._services.site.url("/account"))
         return self.redirect(self._services.site.url(f"/done/{verdict.denial or 'approved'}"))
 
     async def outcome(self, request: Request) -> Response:

@@ -4,10 +4,10 @@ from app.errors import Problem, Refusal
 from app.grants.clients import Client
 from app.grants.messages import NamedUser
 from app.people.accounts import People
-from app.people.id_tokens import BadIdToken, checked_claims, is_signed_by, read_id_token
+from app.people.id_tokens import BadIdToken, checked_claims, read_id_token
 from app.services import Services
 from schemas.openid import IdToken
-from txauth.proofs.compact import Jwt
+from txauth.proofs.compact import Jwt, signer_among
 
 
 async def asserted_user(services: Services, id_token: str, client: Client, path: str) -> NamedUser:
@@ -26,7 +26,7 @@ async def hinted_subject(services: Services, id_token: str, client: Client) -> s
 
 
 async def _our_claims(services: Services, jwt: Jwt, client: Client, now: float | None) -> IdToken:
-    if not is_signed_by(jwt, await services.keyring.published()):
+    if not signer_among(await services.keyring.published(), jwt):
         raise BadIdToken("is not signed by a key of ours")
     return checked_claims(jwt, services.settings.public_url, [client.id], now)
 

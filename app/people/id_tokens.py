@@ -1,12 +1,10 @@
 """Checks an ID token, a provider's or our own (OpenID Connect Core, 3.1.3.7)."""
 
-from collections.abc import Collection, Iterable
-from contextlib import suppress
+from collections.abc import Collection
 
 from app.errors import Refusal
 from app.web.bodies import validate
 from schemas.openid import IdToken
-from txauth.keys import PublicKey
 from txauth.proofs import ProofError
 from txauth.proofs.compact import Jwt, read_jwt
 
@@ -24,14 +22,6 @@ def read_id_token(text: str) -> Jwt:
     if jwt.typ not in (None, "jwt") or "events" in jwt.claims:
         raise BadIdToken("is another kind of token")
     return jwt
-
-
-def is_signed_by(jwt: Jwt, keys: Iterable[PublicKey]) -> bool:
-    for key in keys:
-        with suppress(ProofError):
-            jwt.verify(key)
-            return True
-    return False
 
 
 def checked_claims(jwt: Jwt, issuer: str, audiences: Collection[str], now: float | None) -> IdToken:

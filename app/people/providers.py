@@ -8,12 +8,12 @@ from app.clock import Clock
 from app.config import ProviderSettings
 from app.config.values import endpoint_url
 from app.errors import Problem, Refusal
-from app.people.id_tokens import BadIdToken, checked_claims, is_signed_by
+from app.people.id_tokens import BadIdToken, checked_claims
 from app.web.bodies import validate
 from app.web.outbound import Backchannel, OutboundError
 from schemas.openid import IdToken, Profile, ProviderMetadata
 from txauth.keys import InvalidKey, PublicKey
-from txauth.proofs.compact import Jwt
+from txauth.proofs.compact import Jwt, signer_among
 
 # So long may a key that the provider has withdrawn still be accepted.
 CACHE_SECONDS = 300
@@ -46,9 +46,9 @@ class Provider:
 
     async def verify(self, jwt: Jwt, audiences: Collection[str]) -> IdToken:
         claims = checked_claims(jwt, self.settings.issuer, audiences, self._clock())
-        if not is_signed_by(jwt, self._fresh_keys()):
+        if not signer_among(self._fresh_keys(), jwt):
             await self._fetch_keys()
-            if not is_signed_by(jwt, self._fresh_keys()):
+            if not signer_among(self._fresh_keys(), jwt):
                 raise BadIdToken("is not signed by a key of its provider")
         return claims
 

@@ -3,21 +3,13 @@
 from sqlalchemy import bindparam, select
 
 from app.store.database import Database
-from app.store.statements import NewRow, Statement, Step, all_columns
+from app.store.statements import NewRow, Statement, Step, put_row
 from app.store.tables import FactRow, table_of
 
 _facts = table_of(FactRow)
 _FACT = Statement(select(_facts.c.value).where(_facts.c.name == bindparam("name")))
 _ADD = NewRow(_facts)
-_PUT = Statement(
-    lambda insert: (
-        insert(_facts)
-        .values(all_columns(_facts))
-        .on_conflict_do_update(
-            index_elements=[_facts.c.name], set_={"value": insert(_facts).excluded.value}
-        )
-    )
-)
+_PUT = put_row(_facts)
 
 
 async def agree(database: Database, name: str, value: str) -> bool:

@@ -12,7 +12,7 @@ from app.grants.storage import Allowance, Changes, Conflict, Consent, Content
 from app.grants.tokens import Token
 from app.store import tables
 from app.store.database import Database
-from app.store.statements import NewRow, Statement, Step, all_columns
+from app.store.statements import NewRow, Statement, Step, all_columns, put_row
 from app.store.tables import table_of
 
 _encode = Encoder().encode
@@ -59,16 +59,7 @@ _HANDLE = Statement(
     select(_handles.c.document).where(_handles.c.digest == _DIGEST, _handles.c.expires_at > _NOW)
 )
 _ADD_HANDLE = NewRow(_handles)
-_PUT_HANDLE = Statement(
-    lambda insert: (
-        insert(_handles)
-        .values(all_columns(_handles))
-        .on_conflict_do_update(
-            index_elements=[_handles.c.digest],
-            set_={name: insert(_handles).excluded[name] for name in ("expires_at", "document")},
-        )
-    )
-)
+_PUT_HANDLE = put_row(_handles)
 _DELETE_HANDLE = Statement(delete(_handles).where(_handles.c.digest == _DIGEST))
 
 _ADD_NONCE = NewRow(table_of(tables.NonceRow))

@@ -49,6 +49,21 @@ def all_columns(table: Table) -> Parameters:
     return {column.name: bindparam(column.name) for column in table.columns}
 
 
+def put_row(table: Table) -> Statement:
+    """Inserts a whole row, or overwrites the one that has its primary key."""
+    others = [column.name for column in table.columns if not column.primary_key]
+    return Statement(
+        lambda insert: (
+            insert(table)
+            .values(all_columns(table))
+            .on_conflict_do_update(
+                index_elements=list(table.primary_key),
+                set_={name: insert(table).excluded[name] for name in others},
+            )
+        )
+    )
+
+
 class NewRow(Statement):
     """Inserts a whole row, and changes nothing where a unique column is taken."""
 

@@ -184,3 +184,9 @@ async def test_a_row_that_breaks_a_constraint_is_an_error_and_not_skipped(store)
     assert "null" in str(bad).lower()
     assert good is None
     assert await store.recall(b"good", GrantLink, 0) == LINK
+
+
+async def test_an_overwritten_handle_takes_its_new_content_and_time(store):
+    await store.commit(Changes(kept=[Kept(b"handle", LINK, 9)]))
+    await store.commit(Changes(kept=[Kept(b"handle", GrantLink("other", 1), 20, overwrite=True)]))
+    assert await store.recall(b"handle", GrantLink, 10) == GrantLink("other", 1)

@@ -9,13 +9,15 @@ from app.web.bodies import parse_object
 from app.web.credentials import authorization
 from txauth.proofs import HttpRequest, ProofError, jws_payload
 
+JOSE = "application/jose"
+
 
 def media_type(content_type: str | None) -> str:
     return (content_type or "").partition(";")[0].strip().lower()
 
 
 def is_jose(signed: HttpRequest) -> bool:
-    return media_type(signed.header("content-type")) == "application/jose"
+    return media_type(signed.header("content-type")) == JOSE
 
 
 def message_of(signed: HttpRequest) -> dict[str, Any]:

@@ -32,8 +32,8 @@ class Access:
         self.details: list[Asked] = []
         self.as_object = False
         text = form.get(DETAILS)
-        # An empty list of details is not silence: it asks for nothing.
-        self.silent = text is None and not names
+        # An empty list of details is not left out: it asks for nothing.
+        self.left_out = text is None and not names
         if text is not None:
             try:
                 value = parse_json(text, name=DETAILS)

@@ -1,7 +1,6 @@
 """JWTs that a client signs: assertions (RFC 7523) and request objects (RFC 9101)."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from typing import Any
 
 from app.dialects.oauth.clients import Registration
@@ -10,7 +9,7 @@ from app.web.bodies import parse_object, validate
 from schemas.oauth import JwtClaims
 from txauth.keys import PublicKey
 from txauth.proofs import ProofError
-from txauth.proofs.compact import read_jws
+from txauth.proofs.compact import read_jws, signer_among
 
 CLOCK_SKEW = 60
 
@@ -32,7 +31,9 @@ class ClientJwt:
 
     def verify(self, signer: Registration, audiences: Collection[str], now: float) -> PublicKey:
         """Returns the client's key that signed it."""
-        key, claims = self._signing_key(signer), self.claims
+        key, claims = signer_among(signer.keys, self._jws), self.claims
+        if key is None:
+            raise _refusal("it is not signed with the client's registered key")
         if claims.iss != signer.client.id:
             raise _refusal("iss must be the client_id")
         named = [claims.aud] if isinstance(claims.aud, str) else claims.aud
@@ -44,13 +45,6 @@ class ClientJwt:
         if max(claims.nbf or 0, claims.iat or 0) > now + CLOCK_SKEW:
             raise _refusal("nbf or iat is in the future")
         return key
-
-    def _signing_key(self, signer: Registration) -> PublicKey:
-        for key in signer.keys:
-            with suppress(ProofError):
-                self._jws.verify(key)
-                return key
-        raise _refusal("it is not signed with the client's registered key")
 
 
 def _refusal(cause: str) -> Refusal:

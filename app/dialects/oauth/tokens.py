@@ -79,7 +79,7 @@ class Tokens:
             raise OAuthError(code, "this is more than the client is preapproved for") from None
 
     async def _own_rights(self, caller: Caller, access: Access) -> Sequence[Right]:
-        if access.silent and (usual := self._engine.policy.default_rights(caller.client)):
+        if access.left_out and (usual := self._engine.policy.default_rights(caller.client)):
             return usual  # RFC 6749, 3.3
         try:
             return await access.rights(caller.registration, access.targets)

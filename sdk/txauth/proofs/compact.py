@@ -3,7 +3,8 @@
 jwcrypto reads it. The signature goes straight to a cached key, which takes under half the time.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -125,6 +126,14 @@ def read_jwt(token: str) -> Jwt:
         return Jwt(jws.header, from_json_object(jws.payload), jws)
     except ValueError:
         raise ProofError("the JWT's claims must be a JSON object with no repeated member") from None
+
+
+def signer_among(keys: Iterable[PublicKey], signed: Jws | Jwt) -> PublicKey | None:
+    for key in keys:
+        with suppress(ProofError):
+            signed.verify(key)
+            return key
+    return None
 
 
 def sign_jwt(claims: Mapping[str, Any], key: PrivateKey, *, typ: str | None = None) -> str:
